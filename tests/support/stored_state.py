@@ -5,6 +5,7 @@ When a release brings a new format, add its folder and leave the old ones as the
     PYTHONPATH=tests python -m support.stored_state
 """
 
+import lzma
 import shutil
 import sqlite3
 import tempfile
@@ -44,8 +45,19 @@ def job_on(brokers, samples, fixture: Path, state: Path) -> Job:
 
 def unpack(fixture: Path, state: Path) -> None:
     shutil.copytree(fixture / "state", state)
+    load_database(next(fixture.glob("recovery.sql*")), state)
+
+
+def load_database(dump: Path, state: Path) -> None:
     with closing(sqlite3.connect(state / DATABASE)) as database:
-        database.executescript((fixture / "recovery.sql").read_text())
+        database.executescript((lzma.decompress if dump.suffix == ".xz" else bytes)(dump.read_bytes()).decode())
+
+
+def dump_database(state: Path, dump: Path) -> None:
+    with closing(sqlite3.connect(state / DATABASE)) as database:
+        (version,) = database.execute("PRAGMA user_version").fetchone()
+        text = "\n".join([*database.iterdump(), f"PRAGMA user_version = {version};\n"])
+    dump.write_bytes(lzma.compress(text.encode()))
 
 
 def save() -> None:
@@ -60,11 +72,7 @@ def save() -> None:
             assert job.stop() == 0
         (fixture / "events.jsonl").write_bytes(b"".join(orjson.dumps(e) + b"\n" for e in events_on(brokers, "alarms")))
         shutil.copytree(folder, fixture / "state", ignore=shutil.ignore_patterns("*.lock", f"{DATABASE}*"))
-        with closing(sqlite3.connect(Path(folder) / DATABASE)) as database:
-            (version,) = database.execute("PRAGMA user_version").fetchone()
-            (fixture / "recovery.sql").write_text(
-                "\n".join([*database.iterdump(), f"PRAGMA user_version = {version};\n"])
-            )
+        dump_database(Path(folder), fixture / "recovery.sql.xz")
 
 
 if __name__ == "__main__":

@@ -12,11 +12,11 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from pydantic_core import ErrorDetails
 
 from ..errors import HurstwatchError
-from ..operators.duration import Duration
+from ..operators.config.duration import Duration
+from ..operators.config.mute import Mute
+from ..operators.config.options import DetectOptions
+from ..operators.config.rules import Rule
 from ..operators.formats.options import DecodeOptions
-from ..operators.mute import Mute
-from ..operators.options import DetectOptions
-from ..operators.rules import Rule
 from .files.text import read_text
 from .kafka.connection import Connection
 

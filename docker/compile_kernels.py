@@ -6,8 +6,8 @@ import sys
 
 from hurstwatch.models import load_model
 from hurstwatch.operators.detection import compile_kernels
-from hurstwatch.operators.lineup import Lineup
-from hurstwatch.operators.shard import Engine
+from hurstwatch.operators.shards.lineup import Lineup
+from hurstwatch.operators.shards.shard import Engine
 
 compile_kernels(Engine(Lineup.of(load_model("default"))))
 shutil.move(os.environ["NUMBA_CACHE_DIR"], sys.argv[1])

@@ -12,7 +12,7 @@ import random
 import sys
 import time
 
-from hurstwatch.dataflows.kafka.client import connect
+from hurstwatch.dataflows.kafka.connect import connect
 from hurstwatch.dataflows.kafka.connection import Connection
 
 SERVICES = ("cart", "checkout", "login", "search")

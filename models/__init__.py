@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 from ..lazy import lazy_names
 
 if TYPE_CHECKING:
-    from .hurst import estimate_hurst
+    from .fgn.hurst import estimate_hurst
+    from .fgn.noise import simulate_fgn
+    from .fgn.trend import smooth_trend
     from .model import Model, ModelError, load_model
-    from .noise import simulate_fgn
     from .options import SeriesOptions
-    from .series import LabelledSeries, score_series
-    from .training import TrainingOptions, calibrate, train_model
-    from .trend import smooth_trend
+    from .scoring.series import LabelledSeries, score_series
+    from .training.fitting import TrainingOptions, calibrate, train_model
 
 __all__ = [
     "LabelledSeries",
@@ -31,4 +31,6 @@ __all__ = [
     "train_model",
 ]
 
-__getattr__ = lazy_names(__name__, __all__, ("options", "noise", "hurst", "trend", "model", "series", "training"))
+__getattr__ = lazy_names(
+    __name__, __all__, ("options", "fgn.noise", "fgn.hurst", "fgn.trend", "model", "scoring.series", "training.fitting")
+)

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 from ..lazy import lazy_names
 
 if TYPE_CHECKING:
+    from .config.mute import Mute
+    from .config.options import DetectOptions
+    from .config.rules import Rule
+    from .data.events import Event, Scores
+    from .data.samples import Sample, Samples
     from .decoding import decode
     from .detection import Detections, detect
-    from .events import Event, Scores
     from .formats.options import DecodeOptions
-    from .mute import Mute
-    from .options import DetectOptions
-    from .rules import Rule
-    from .samples import Sample, Samples
 
 __all__ = [
     "DecodeOptions",
@@ -32,5 +32,16 @@ __all__ = [
 ]
 
 __getattr__ = lazy_names(
-    __name__, __all__, ["samples", "events", "mute", "rules", "options", "formats.options", "decoding", "detection"]
+    __name__,
+    __all__,
+    [
+        "data.samples",
+        "data.events",
+        "config.mute",
+        "config.rules",
+        "config.options",
+        "formats.options",
+        "decoding",
+        "detection",
+    ],
 )

@@ -6,10 +6,10 @@ from typing import Any
 import bytewax.operators as op
 from bytewax.dataflow import Stream, operator
 
+from .data.samples import Records, Samples
+from .data.stats import Stats
 from .formats.decoder import Decoder
 from .formats.options import DecodeOptions
-from .samples import Records, Samples
-from .stats import Stats
 
 
 @operator

@@ -1,70 +1,76 @@
 """The detect operator: samples in, scores and alarm events out."""
 
-from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import partial
-from itertools import groupby
+from typing import Any, cast
 
 import bytewax.operators as op
 import numpy as np
 from bytewax.dataflow import Stream, operator
 
 from ..models.model import Model, load_model
-from .batch import Batch, Progress, read_clock
-from .clock import Clock
-from .events import Event, Finding, Scores
-from .lineup import Lineup
-from .options import DetectOptions
-from .routing import route
-from .samples import Sample, Samples
-from .series_key import series_key
-from .shard import Engine, Shard
-from .stored import Sealed, seal, unseal
+from .config.options import DetectOptions
+from .data.events import Event, Finding, Scores
+from .data.samples import Sample, Samples
+from .ordering.batch import Batch, Progress, read_clock
+from .ordering.clock import Clock
+from .ordering.routing import route
+from .ordering.stamping import stamp
+from .shards.lineup import Lineup
+from .shards.shard import Engine, Shard
 
 
 @dataclass(frozen=True)
 class Detections:
-    """The streams that `detect` returns."""
+    """The streams that `detect` returns. `findings` has the output of every lane, keyed by shard, for later steps."""
 
     events: Stream[Event]
     scores: Stream[Scores]
+    findings: Stream[tuple[str, Finding]] = cast(Any, None)  # noqa: RUF009
 
 
 @operator
 def detect(
     step_id: str,
-    up: Stream[Sample] | Stream[Samples],
+    up: Stream[Sample] | Stream[Samples] | Stream[Batch],
     model: Model | None = None,
     options: DetectOptions | None = None,
+    *,
+    engine: Engine | None = None,
 ) -> Detections:
     """Learn each series' normal course, score its samples, and open and close alarms.
 
-    Samples may be out of order by `options.lateness`. Those still held when the input ends are scored then, and open
-    alarms stay open. The state takes part in Bytewax recovery.
+    Samples may be out of order by `options.lateness`. Those still waiting when the input ends are scored then, and
+    open alarms stay open. The state takes part in Bytewax recovery.
 
     :arg up: `Sample` items, or `Samples` batches, which are many times faster.
     :arg model: Defaults to the pretrained model.
+    :arg engine: For the job and backtests, whose sources keep their own clocks and send a `Batch` at a time. It
+        stands for `model` and `options`.
     """
-    engine = Engine(Lineup.of(model or load_model("default")), options or DetectOptions())
-    items = op.map("items", find("find", stamp("stamp", up, engine), engine), lambda keyed: keyed[1].item)
-    return Detections(
-        op.filter_map("events", items, lambda item: item if isinstance(item, Event) else None),
-        op.filter_map("scores", items, lambda item: item if isinstance(item, Scores) else None),
+    if engine:
+        findings = _to_shards(cast(Stream[Batch], up), engine)
+    else:
+        engine = Engine(Lineup.of(model or load_model("default")), options or DetectOptions())
+        findings = _find("find", stamp("stamp", cast(Any, up), engine.options.max_ahead, engine.stats), engine)
+    return Detections(_only("events", findings, Event), _only("scores", findings, Scores), findings)
+
+
+@operator
+def _find(step_id: str, up: Stream[Batch], engine: Engine) -> Stream[tuple[str, Finding]]:
+    """A scope that the stored state of users' dataflows is filed under."""
+    return _to_shards(up, engine)
+
+
+def _to_shards(up: Stream[Batch], engine: Engine) -> Stream[tuple[str, Finding]]:
+    routed = op.flat_map_batch("route", up, lambda batches: route(batches, engine.options, engine.stats))
+    return op.stateful_batch("shards", routed, partial(Shard, engine))  # pyright: ignore[reportArgumentType]
+
+
+def _only(step_id: str, findings: Stream[tuple[str, Finding]], kind: type) -> Stream[Any]:
+    return op.flat_map_batch(
+        step_id, findings, lambda keyed: [item for _, (_, item) in keyed if isinstance(item, kind)]
     )
-
-
-@operator
-def find(step_id: str, up: Stream[Batch], engine: Engine) -> Stream[tuple[str, Finding]]:
-    """The core of `detect`, for inputs that keep their own clocks. The output is keyed by shard."""
-    parcels = op.flat_map_batch("route", up, lambda batches: route(batches, engine.options, engine.stats))
-    return op.stateful_batch("shards", parcels, partial(Shard, engine))  # pyright: ignore[reportArgumentType]
-
-
-@operator
-def stamp(step_id: str, up: Stream[Sample] | Stream[Samples], engine: Engine) -> Stream[Batch]:
-    """Read a whole stream against one clock."""
-    keyed = op.flat_map_batch("columns", up, _keyed_columns)  # pyright: ignore[reportArgumentType]
-    return op.key_rm("unkey", op.stateful_batch("clock", keyed, partial(_Stamper, engine)))
 
 
 def compile_kernels(engine: Engine) -> None:
@@ -72,34 +78,6 @@ def compile_kernels(engine: Engine) -> None:
     spare = Engine(engine.lineup)
     samples = Samples(["warm-up"] * 4, np.arange(4.0), np.zeros(4))
     batch = Batch(Progress("", 1, np.inf), samples, read_clock(Clock(60.0), samples, spare.stats))
-    for _, parcel in route([batch], spare.options, spare.stats):
-        if len(parcel.samples):
-            Shard(spare, None).on_batch([parcel])
-
-
-def _keyed_columns(items: list[Sample | Samples]) -> Iterable[tuple[str, Samples]]:
-    for kind, run in groupby(items, type):
-        if not issubclass(kind, Sample | Samples):
-            raise TypeError(f"detect expects Sample or Samples items, got {kind.__name__}")
-        group = list(run)
-        if single := [item for item in group if isinstance(item, Sample)]:
-            keys = [series_key(sample.series, sample.labels) if sample.labels else sample.series for sample in single]
-            times, values = np.array([(sample.timestamp, sample.value) for sample in single], np.float64).T
-            yield "clock", Samples(keys, times, values)
-        yield from (("clock", item) for item in group if isinstance(item, Samples))
-
-
-class _Stamper(op.StatefulBatchLogic[Samples, Batch, Sealed]):
-    def __init__(self, engine: Engine, stored: Sealed | None) -> None:
-        self._stats = engine.stats
-        self._clock = Clock.resume(engine.options.max_ahead, stored and unseal(stored))
-
-    def on_batch(self, values: list[Samples]) -> tuple[Iterable[Batch], bool]:
-        batches = []
-        for samples in values:
-            reading = read_clock(self._clock, samples, self._stats)
-            batches.append(Batch(Progress("stream", 1, self._clock.present()), samples, reading))
-        return batches, self.RETAIN
-
-    def snapshot(self) -> Sealed:
-        return seal(asdict(self._clock))
+    for _, part in route([batch], spare.options, spare.stats):
+        if len(part.samples):
+            Shard(spare, None).on_batch([part])

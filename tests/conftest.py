@@ -8,8 +8,8 @@ import pytest
 
 from hurstwatch.models import load_model
 from hurstwatch.operators.detection import compile_kernels
-from hurstwatch.operators.lineup import Lineup
-from hurstwatch.operators.shard import Engine
+from hurstwatch.operators.shards.lineup import Lineup
+from hurstwatch.operators.shards.shard import Engine
 from support.broker import Broker, Unavailable
 from support.topics import create_topic
 from support.waiting import unavailable

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from unittest import mock
 
-from hurstwatch.models.hurst import HURST_GRID
+from hurstwatch.models.fgn.hurst import HURST_GRID
 from hurstwatch.models.signals.observe import SIGNALS
 from hurstwatch.models.signals.residuals import RESIDUALS
 from hurstwatch.models.signals.window import tables
-from hurstwatch.models.simulate import simulate
-from hurstwatch.models.training import SIGNAL_SETS
+from hurstwatch.models.simulation.kinds import simulate
+from hurstwatch.models.training.fitting import SIGNAL_SETS
 
 from .data import UNSEEN_SEED, figures, labelled, print_header, print_row, split
 from .train import fit_default
@@ -36,7 +36,7 @@ if __name__ == "__main__":
         kept = [signal for signal in SIGNALS if set(names).isdisjoint(signal.split("."))]
         measure("Without " + " and ".join(f"`{name}`" for name in names), kept)
     white = tables()._replace(filters=tables().filters[:, [len(HURST_GRID) // 2] * len(HURST_GRID)].copy())
-    with mock.patch("hurstwatch.models.scorer.tables", lambda: white):
+    with mock.patch("hurstwatch.models.scoring.scorer.tables", lambda: white):
         measure("With H fixed at 1/2", SIGNALS)
     measure("Only the paper's", SIGNAL_SETS["paper"])
     measure("All, not trained on mscloud", SIGNALS, ["mscloud"])

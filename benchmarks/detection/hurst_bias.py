@@ -3,8 +3,8 @@
 import numpy as np
 
 from hurstwatch.models import estimate_hurst
-from hurstwatch.models.simulate import seasonal_noise
-from hurstwatch.models.trend import WINDOW
+from hurstwatch.models.fgn.trend import WINDOW
+from hurstwatch.models.simulation.kinds import seasonal_noise
 
 from .data import print_header, print_row
 

@@ -1,7 +1,7 @@
 """What each sensitivity costs in false alarms, and catches: python -m benchmarks.detection.sensitivity"""
 
 from hurstwatch.models import SeriesOptions, load_model
-from hurstwatch.models.simulate import simulate
+from hurstwatch.models.simulation.kinds import simulate
 
 from .data import UNSEEN_SEED, abilene, figures, labelled, print_header, print_row
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from hurstwatch.models import LabelledSeries, Model, TrainingOptions, calibrate, train_model
 from hurstwatch.models.signals.observe import SIGNALS
-from hurstwatch.models.simulate import simulate
-from hurstwatch.models.training import SIGNAL_SETS
+from hurstwatch.models.simulation.kinds import simulate
+from hurstwatch.models.training.fitting import SIGNAL_SETS
 
 from .data import coarsened, labelled
 

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit
 
-from hurstwatch.models.baselines import cusum
-from hurstwatch.models.trend import smooth_trend
+from hurstwatch.models.fgn.trend import smooth_trend
 
+from .rivals import cusum
 from .weeks import JUDGED, Weeks
 
 SHIFT = 2.0

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hurstwatch.models import Model, TrainingOptions, load_model, score_series, train_model
-from hurstwatch.models.baselines import count_above, cusum, ewma_residuals
-from hurstwatch.models.evaluation import ErrorRates, PrecisionRecall, error_rates, segment_curve
-from hurstwatch.models.training import SIGNAL_SETS
+from hurstwatch.models.training.evaluation import ErrorRates, PrecisionRecall, error_rates, segment_curve
+from hurstwatch.models.training.fitting import SIGNAL_SETS
 
 from . import as_written
+from .rivals import count_above, cusum, ewma_residuals
 from .weeks import JUDGED, PCA_LENGTHS, PCA_NAMES, PCA_RANK, Weeks
 
 AS_WRITTEN, CAUSAL, OURS = "Paper's ensemble, as written", "Paper's ensemble, causal", "Hurstwatch"

@@ -7,13 +7,13 @@ from matplotlib import rcParams
 from matplotlib.figure import Figure
 from PIL import Image
 
-from hurstwatch.models.baselines import ewma
-from hurstwatch.models.evaluation import runs
-from hurstwatch.models.simulate import PERIOD, seasonal_noise
-from hurstwatch.models.trend import smooth_trend
+from hurstwatch.models.fgn.trend import smooth_trend
+from hurstwatch.models.simulation.kinds import PERIOD, seasonal_noise
+from hurstwatch.models.training.evaluation import runs
 
 from .abilene import Flow
 from .detection import Result
+from .rivals import ewma
 from .trends import ASSUMED_HURSTS
 from .weeks import TRUE_TREND
 

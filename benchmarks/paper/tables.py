@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from hurstwatch.models.evaluation import runs
+from hurstwatch.models.training.evaluation import runs
 
 from .abilene import Flow
 from .detection import AS_WRITTEN, CAUSAL, Result

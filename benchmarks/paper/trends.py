@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hurstwatch.models.baselines import ewma, ewma_forecast
-from hurstwatch.models.noise import fgn_covariance
-from hurstwatch.models.simulate import seasonal_noise
-from hurstwatch.models.trend import WINDOW, causal_trend, smooth_trend, trend_filters
+from hurstwatch.models.fgn.noise import fgn_covariance
+from hurstwatch.models.fgn.trend import WINDOW, causal_trend, smooth_trend, trend_filters
+from hurstwatch.models.simulation.kinds import seasonal_noise
 
+from .rivals import ewma, ewma_forecast
 from .weeks import JUDGED, PCA_LENGTHS, PCA_NAMES, PCA_RANK, TRUE_TREND, Weeks
 
 FILTER, UNCORRECTED = "Paper's filter", "Paper's filter with H = 1/2"

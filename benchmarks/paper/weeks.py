@@ -4,9 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from hurstwatch.models.baselines import Subspace, causal_ssa, ssa_trend
-from hurstwatch.models.series import LabelledSeries
-from hurstwatch.models.simulate import AMPLITUDE, PERIOD, WEEK, seasonal_noise, simulate
+from hurstwatch.models.scoring.series import LabelledSeries
+from hurstwatch.models.simulation.kinds import AMPLITUDE, PERIOD, WEEK, seasonal_noise, simulate
+
+from .rivals import Subspace, causal_ssa, ssa_trend
 
 # No change begins on the first day, which every method gets for warming up.
 JUDGED = np.s_[..., PERIOD:]

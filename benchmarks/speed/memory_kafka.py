@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from hurstwatch.operators.samples import Records
+from hurstwatch.operators.data.samples import Records
 
 from .workload import WARM_TICKS, JsonTicks
 

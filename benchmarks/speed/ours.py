@@ -18,8 +18,8 @@ from hurstwatch.dataflows.live.job import Job
 from hurstwatch.dataflows.live.runner import run_job
 from hurstwatch.dataflows.live.shutdown import Shutdown
 from hurstwatch.dataflows.settings import load_settings
-from hurstwatch.operators.routing import Parcel
-from hurstwatch.operators.shard import Engine, Shard
+from hurstwatch.operators.ordering.routing import ShardBatch
+from hurstwatch.operators.shards.shard import Engine, Shard
 
 from .memory_kafka import MemoryKafka
 from .warm import warm_shards
@@ -91,7 +91,7 @@ def trace(run: Run) -> Trace:
             super().__init__(engine, stored)
             self._cold = stored is None and engine.options is settings  # not the shard that only compiles
 
-        def on_batch(self, values: list[Parcel]) -> Any:
+        def on_batch(self, values: list[ShardBatch]) -> Any:
             if self._cold:
                 self.__init__(self._engine, pickle.loads((run.warm_state / str(values[0].shard)).read_bytes()))
             return super().on_batch(values)

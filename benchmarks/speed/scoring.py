@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 from hurstwatch.models import SeriesOptions, load_model
-from hurstwatch.models.scorer import Scorer
+from hurstwatch.models.scoring.scorer import Scorer
 
 from .warm import prototypes
 from .workload import PROTOTYPES, WARM_TICKS, time_of, values_at

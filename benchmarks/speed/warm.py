@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from hurstwatch.models import load_model
-from hurstwatch.operators.batch import Batch, Progress, read_clock
-from hurstwatch.operators.clock import Clock
-from hurstwatch.operators.lineup import Lineup
-from hurstwatch.operators.routing import route
-from hurstwatch.operators.samples import Samples
-from hurstwatch.operators.series_key import series_key
-from hurstwatch.operators.shard import Engine, Shard
-from hurstwatch.operators.stored import Sealed, seal, unseal
+from hurstwatch.operators.data.samples import Samples
+from hurstwatch.operators.data.series_key import series_key
+from hurstwatch.operators.data.stored import Sealed, seal, unseal
+from hurstwatch.operators.ordering.batch import Batch, Progress, read_clock
+from hurstwatch.operators.ordering.clock import Clock
+from hurstwatch.operators.ordering.routing import route
+from hurstwatch.operators.shards.lineup import Lineup
+from hurstwatch.operators.shards.shard import Engine, Shard
 
 from .workload import PROTOTYPES, WARM_TICKS, identity, time_of, values_at
 
@@ -26,9 +26,9 @@ def _states(samples: Samples) -> list[dict[str, Any]]:
     reading = read_clock(Clock(3600.0), samples, engine.stats)
     batch = Batch(Progress("", 1, samples.timestamps.max() + engine.options.lateness), samples, reading)
     states = []
-    for _, parcel in route([batch], engine.options, engine.stats):
+    for _, part in route([batch], engine.options, engine.stats):
         shard = Shard(engine, None)
-        shard.on_batch([parcel])
+        shard.on_batch([part])
         states.append(unseal(shard.snapshot() or {}))
     return states
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ...operators.events import Scores
+from ...operators.data.events import Scores
 
 WEEK = 7 * 86_400
 SERIES = np.dtype([("samples", "i8"), ("first", "f8"), ("last", "f8"), ("peak", "f8")])

@@ -13,9 +13,9 @@ from bytewax.testing import run_main
 from tqdm import tqdm
 
 from ...errors import HurstwatchError
-from ...operators.batch import Batch
-from ...operators.detection import find
-from ...operators.shard import Engine
+from ...operators.detection import detect
+from ...operators.ordering.batch import Batch
+from ...operators.shards.shard import Engine
 from .history import History, Span
 
 LOGGED_PROGRESS_INTERVAL = 30.0  # seconds, where standard error is not a terminal
@@ -23,7 +23,11 @@ LOGGED_PROGRESS_INTERVAL = 30.0  # seconds, where standard error is not a termin
 Core = Callable[[str, Stream[Batch], Engine], Stream[tuple[str, Any]]]
 
 
-def play(history: History, span: Span, engine: Engine, take: Callable[[Any], None], core: Core = find) -> None:
+def _findings(step_id: str, batches: Stream[Batch], engine: Engine) -> Stream[tuple[str, Any]]:
+    return detect(step_id, batches, engine=engine).findings
+
+
+def play(history: History, span: Span, engine: Engine, take: Callable[[Any], None], core: Core = _findings) -> None:
     """Run the operators over a history, with a progress bar, and hand each of their findings to `take`."""
     # An exception inside a step would come out as a Rust panic, so it ends the input and is raised afterwards.
     failures: list[BaseException] = []

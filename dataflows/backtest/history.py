@@ -11,13 +11,13 @@ import bytewax.operators as op
 from bytewax.dataflow import Dataflow, Stream
 from bytewax.testing import TestingSource
 
-from ...operators.batch import Batch
-from ...operators.detection import stamp
-from ...operators.samples import Samples
-from ...operators.shard import Engine
+from ...operators.data.samples import Samples
+from ...operators.ordering.batch import Batch
+from ...operators.ordering.stamping import stamp
+from ...operators.shards.shard import Engine
+from ..connectors.replay import ReplaySource
 from ..files import Table
 from ..kafka.client import Client, KafkaError
-from ..kafka.replay import ReplaySource
 from ..settings import Settings
 
 FILE_BATCH = 50_000
@@ -78,7 +78,7 @@ class FileHistory(History):
                 yield batch
                 on_progress(len(batch))
 
-        return stamp("stamp", op.input("read", flow, TestingSource(batches())), engine)
+        return stamp("stamp", op.input("read", flow, TestingSource(batches())), engine.options.max_ahead, engine.stats)
 
     def stop(self) -> None:
         self._stopped = True

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ...models.evaluation import runs
-from ...operators.series_key import split_key
+from ...models.training.evaluation import runs
+from ...operators.data.series_key import split_key
 from ..files import Incident, Table
 from ..files.grid import clean_name
 

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from math import inf
 
-from ...models.evaluation import Judge
-from ...operators.events import Event
+from ...models.training.evaluation import Judge
+from ...operators.data.events import Event
 from .labels import Labels
 
 
@@ -15,7 +15,7 @@ class Alarm:
     lane: int
     fired: Event
     resolved: Event | None = None
-    shared_with: set[int] = field(default_factory=set)  # the entrants that had an alarm on the series meanwhile
+    shared_with: set[int] = field(default_factory=set)  # the candidates that had an alarm on the series meanwhile
     in_incident: bool | None = None  # None without labels
 
     @property
@@ -30,8 +30,8 @@ class Account:
     judge: Judge | None
     alarms: int = 0
     false_alarms: int = 0
-    by_series: Counter[str] = field(default_factory=Counter)  # this and the next are kept for entrants only
-    not_shared: Counter[int] = field(default_factory=Counter)  # for each entrant, the alarms that it did not share
+    by_series: Counter[str] = field(default_factory=Counter)  # this and the next are kept for candidates only
+    not_shared: Counter[int] = field(default_factory=Counter)  # for each candidate, the alarms that it did not share
 
 
 class Ledger:
@@ -42,11 +42,11 @@ class Ledger:
     """
 
     def __init__(
-        self, entrants: int, lanes: int, labels: Labels | None, since: float, on_alarm: Callable[[Alarm], None]
+        self, candidates: int, lanes: int, labels: Labels | None, since: float, on_alarm: Callable[[Alarm], None]
     ) -> None:
         self.accounts = [Account(labels and Judge(labels.starts, labels.ends)) for _ in range(lanes)]
         self.no_data: Counter[str] = Counter()
-        self._entrants, self._labels, self._since, self._on_alarm = entrants, labels, since, on_alarm
+        self._candidates, self._labels, self._since, self._on_alarm = candidates, labels, since, on_alarm
         self._open: dict[tuple[int, str, str], Alarm] = {}
 
     def add(self, lane: int, event: Event) -> None:
@@ -57,10 +57,10 @@ class Ledger:
             self._settle(alarm)
             return
         alarm = self._open[key] = Alarm(lane, event)
-        for entrant in range(self._entrants if lane < self._entrants else 0):
-            if other := self._open.get((entrant, event.series, event.kind)):
+        for candidate in range(self._candidates if lane < self._candidates else 0):
+            if other := self._open.get((candidate, event.series, event.kind)):
                 other.shared_with.add(lane)
-                alarm.shared_with.add(entrant)
+                alarm.shared_with.add(candidate)
 
     def close(self) -> None:
         """Settle the alarms that were still open when the data ended."""
@@ -83,8 +83,8 @@ class Ledger:
         else:
             account.alarms += 1
             account.false_alarms += alarm.in_incident is False
-        if alarm.lane < self._entrants:
+        if alarm.lane < self._candidates:
             if not silence:
                 account.by_series[series] += 1
-                account.not_shared.update(set(range(self._entrants)) - alarm.shared_with)
+                account.not_shared.update(set(range(self._candidates)) - alarm.shared_with)
             self._on_alarm(alarm)

@@ -9,34 +9,34 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import HurstwatchError
-from ...models.evaluation import Figures
 from ...models.options import DEFAULT_SENSITIVITY
-from ...operators.events import Event, Finding, Scores, rfc3339
-from ...operators.options import DetectOptions
-from ...operators.shard import Engine
-from ...operators.stats import Stats
+from ...models.training.evaluation import Figures
+from ...operators.config.options import DetectOptions
+from ...operators.data.events import Event, Finding, Scores, rfc3339
+from ...operators.data.stats import Stats
+from ...operators.shards.shard import Engine
+from .comparison import SWEEP, Comparison
 from .coverage import Coverage
 from .flow import play
 from .history import History, Span
 from .labels import Labels
-from .lanes import SWEEP, Contest
 from .ledger import Account, Alarm, Ledger
 
 
 class Listener:
-    """Is told what each entrant does within the span, as it happens."""
+    """Is told what each candidate does within the span, as it happens."""
 
-    def on_scores(self, entrant: int, scores: Scores, series: NDArray[np.int32]) -> None:
-        """`series` holds each sample's number in the entrant's `Coverage`."""
+    def on_scores(self, candidate: int, scores: Scores, series: NDArray[np.int32]) -> None:
+        """`series` holds each sample's number in the candidate's `Coverage`."""
 
-    def on_event(self, entrant: int, event: Event) -> None: ...
+    def on_event(self, candidate: int, event: Event) -> None: ...
 
     def on_alarm(self, alarm: Alarm) -> None:
         """The alarm has closed, or the data have ended."""
 
 
 class Point(NamedTuple):
-    """An entrant's result at one sensitivity."""
+    """A candidate's result at one sensitivity."""
 
     sensitivity: float
     threshold: float | None
@@ -46,7 +46,7 @@ class Point(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Entrant:
+class Candidate:
     title: str
     coverage: Coverage
     account: Account
@@ -60,13 +60,13 @@ class Outcome:
     source: str
     stats: Stats
     labels: Labels | None
-    entrants: list[Entrant]
+    candidates: list[Candidate]
     no_data: Counter[str]  # alarms by series
 
     @property
     def coverage(self) -> Coverage:
-        """That of the first entrant, which scores every sample."""
-        return self.entrants[0].coverage
+        """That of the first candidate, which scores every sample."""
+        return self.candidates[0].coverage
 
     @property
     def period(self) -> tuple[float, float]:
@@ -76,15 +76,15 @@ class Outcome:
 def run_backtest(
     history: History,
     span: Span,
-    contest: Contest,
+    comparison: Comparison,
     options: DetectOptions,
     labels: Labels | None = None,
     listeners: Sequence[Listener] = (),
     sweep: bool = False,
 ) -> Outcome:
     sensitivity = DEFAULT_SENSITIVITY if options.sensitivity is None else options.sensitivity
-    engine = Engine(contest.lineup(sensitivity if sweep else None), options, checkpoints=False)
-    coverages = [Coverage() for _ in contest.titles]
+    engine = Engine(comparison.lineup(sensitivity if sweep else None), options, checkpoints=False)
+    coverages = [Coverage() for _ in comparison.titles]
 
     def on_alarm(alarm: Alarm) -> None:
         for listener in listeners:
@@ -101,26 +101,26 @@ def run_backtest(
             for listener in listeners:
                 listener.on_scores(lane, scores, series)
 
-    def entrant(number: int) -> Entrant:
+    def candidate(number: int) -> Candidate:
         coverage = coverages[number]
         incidents = _within_reach(labels, coverage) if labels else []
 
         def point(lane: int, sensitivity: float) -> Point:
             account, weeks = ledger.accounts[lane], coverage.weeks
             figures = account.judge and account.judge.figures(incidents, account.false_alarms)
-            threshold = contest.threshold(number, sensitivity - DEFAULT_SENSITIVITY)
+            threshold = comparison.threshold(number, sensitivity - DEFAULT_SENSITIVITY)
             return Point(sensitivity, threshold, account.alarms, account.alarms / weeks if weeks else None, figures)
 
-        swept = [point(contest.sweep_lane(number, step), level) for step, level in enumerate(SWEEP) if sweep]
+        swept = [point(comparison.sweep_lane(number, step), level) for step, level in enumerate(SWEEP) if sweep]
         account, result = ledger.accounts[number], point(number, sensitivity)
-        return Entrant(contest.titles[number], coverage, account, incidents, result, swept)
+        return Candidate(comparison.titles[number], coverage, account, incidents, result, swept)
 
     ledger = Ledger(len(coverages), engine.lineup.lanes, labels, span.since, on_alarm)
     play(history, span, engine, take)
     ledger.close()
     if not coverages[0].samples:
         raise nothing_to_score(history, span, engine.stats)
-    return Outcome(history.title, engine.stats, labels, [*map(entrant, range(len(coverages)))], ledger.no_data)
+    return Outcome(history.title, engine.stats, labels, [*map(candidate, range(len(coverages)))], ledger.no_data)
 
 
 def nothing_to_score(history: History, span: Span, stats: Stats) -> HurstwatchError:

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ...operators.events import rfc3339
-from .run import Entrant, Outcome, Point
+from ...operators.data.events import rfc3339
+from .run import Candidate, Outcome, Point
 
 NOISIEST = 5
 LONGEST_CELL = 100
@@ -44,7 +44,7 @@ def facts(outcome: Outcome) -> dict[str, str]:
     if outcome.no_data:
         found["Silences"] = f"{outcome.no_data.total():,} (no_data) on {len(outcome.no_data):,} series"
     if outcome.labels:
-        counted = set(outcome.entrants[0].incidents)
+        counted = set(outcome.candidates[0].incidents)
         found["Incidents"] = f"{len(counted):,} labelled"
         if others := [each for number, each in enumerate(outcome.labels.incidents) if number not in counted]:
             found["Incidents"] += (
@@ -55,22 +55,22 @@ def facts(outcome: Outcome) -> dict[str, str]:
 
 
 def results(outcome: Outcome) -> TextTable:
-    cells = [{"Model": entrant.title} | _cells(entrant.result) for entrant in outcome.entrants]
+    cells = [{"Model": candidate.title} | _cells(candidate.result) for candidate in outcome.candidates]
     return _table(cells)
 
 
-def sweep(entrant: Entrant) -> TextTable:
+def sweep(candidate: Candidate) -> TextTable:
     return _table(
         [
             {"Sensitivity": f"{point.sensitivity:g}", "Threshold": decimal(point.threshold)} | _cells(point)
-            for point in entrant.sweep
+            for point in candidate.sweep
         ]
     )
 
 
 def differences(outcome: Outcome) -> list[str]:
-    """How each further entrant differs from the first."""
-    first, *others = outcome.entrants
+    """How each further candidate differs from the first."""
+    first, *others = outcome.candidates
     sentences = []
     for number, other in enumerate(others, 1):
         added, dropped = other.account.not_shared[0], first.account.not_shared[number]
@@ -82,13 +82,13 @@ def differences(outcome: Outcome) -> list[str]:
     return sentences
 
 
-def caught(entrant: Entrant) -> set[int]:
-    judge = entrant.account.judge
-    return {number for number in entrant.incidents if judge and judge.delays[number] < float("inf")}
+def caught(candidate: Candidate) -> set[int]:
+    judge = candidate.account.judge
+    return {number for number in candidate.incidents if judge and judge.delays[number] < float("inf")}
 
 
 def noisiest(outcome: Outcome, count: int) -> list[str]:
-    totals = sum((entrant.account.by_series for entrant in outcome.entrants), Counter())
+    totals = sum((candidate.account.by_series for candidate in outcome.candidates), Counter())
     return sorted(totals, key=lambda series: (-totals[series], series))[:count]
 
 
@@ -96,11 +96,11 @@ def summary(outcome: Outcome) -> str:
     blocks = [[printable(f"{name:<10} {text}") for name, text in facts(outcome).items()], lines(results(outcome))]
     blocks.append([printable(sentence) for sentence in differences(outcome)])
     if noisy := noisiest(outcome, NOISIEST):
-        header = ["Noisiest series", *(entrant.title for entrant in outcome.entrants)]
-        rows = [[name, *(f"{each.account.by_series[name]:,}" for each in outcome.entrants)] for name in noisy]
+        header = ["Noisiest series", *(candidate.title for candidate in outcome.candidates)]
+        rows = [[name, *(f"{each.account.by_series[name]:,}" for each in outcome.candidates)] for name in noisy]
         blocks.append(lines(TextTable(header, rows)))
-    for entrant in outcome.entrants if outcome.labels else ():
-        blocks.append([printable(f"Threshold sweep of {entrant.title}"), *lines(sweep(entrant))])
+    for candidate in outcome.candidates if outcome.labels else ():
+        blocks.append([printable(f"Threshold sweep of {candidate.title}"), *lines(sweep(candidate))])
     return "\n\n".join("\n".join(block) for block in blocks if block)
 
 

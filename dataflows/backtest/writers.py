@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.csv
 from numpy.typing import NDArray
 
-from ...operators.events import Event, Scores
+from ...operators.data.events import Event, Scores
 from .run import Listener
 
 # What makes a spreadsheet take a cell for a formula, with the full-width forms that some convert.
@@ -23,29 +23,29 @@ def as_text(cell: str) -> str:
 
 
 class ScoreWriter(Listener):
-    """One CSV row for each scored sample and entrant. Numbers have all the digits that tell them apart."""
+    """One CSV row for each scored sample and candidate. Numbers have all the digits that tell them apart."""
 
     def __init__(self, file: BinaryIO, titles: Sequence[str]) -> None:
         self._file, self._titles = file, titles
         self._header = ["series", "timestamp", "value", "expected", "score", "alarm"] + ["model"] * (len(titles) > 1)
         file.write(",".join(self._header).encode() + b"\n")
 
-    def on_scores(self, entrant: int, scores: Scores, series: NDArray[np.int32]) -> None:
+    def on_scores(self, candidate: int, scores: Scores, series: NDArray[np.int32]) -> None:
         _, firsts, codes = np.unique(series, return_index=True, return_inverse=True)
         names = pa.array([as_text(name) for name in scores.series[firsts]], pa.string()).take(codes)
         columns = [names, scores.timestamps, scores.values, scores.expected, scores.score, scores.alarm.view(np.int8)]
         if len(self._titles) > 1:
-            columns.append(pa.repeat(as_text(self._titles[entrant]), len(scores)))
+            columns.append(pa.repeat(as_text(self._titles[candidate]), len(scores)))
         text = pa.BufferOutputStream()
         pyarrow.csv.write_csv(pa.record_batch(columns, self._header), text, _NO_HEADER)
         self._file.write(text.getvalue())
 
 
 class EventWriter(Listener):
-    """JSON Lines, each as the live job writes it. `files` has one entry for each entrant."""
+    """JSON Lines, each as the live job writes it. `files` has one entry for each candidate."""
 
     def __init__(self, files: Sequence[BinaryIO]) -> None:
         self._files = files
 
-    def on_event(self, entrant: int, event: Event) -> None:
-        self._files[entrant].write(event.to_json() + b"\n")
+    def on_event(self, candidate: int, event: Event) -> None:
+        self._files[candidate].write(event.to_json() + b"\n")

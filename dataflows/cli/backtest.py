@@ -11,7 +11,7 @@ from . import options
 from .history_options import HistoryFlags, history_options
 
 if TYPE_CHECKING:
-    from ..backtest.lanes import Contest
+    from ..backtest.comparison import Comparison
     from ..settings import Settings
 
 OUTPUT = click.Path(path_type=Path, readable=False)
@@ -50,39 +50,39 @@ def backtest(
     settings, span = options.settings_from(config, **flags), source.span(warm_up)
     if not (model_topic or models or source.paths):
         model_topic = settings.model_topic
-    contest = _contest(settings, models, model_topic)
-    shadow_alarms = alarms.with_suffix(f".shadow{alarms.suffix}") if alarms and contest.has_shadow else None
+    comparison = _comparison(settings, models, model_topic)
+    shadow_alarms = alarms.with_suffix(f".shadow{alarms.suffix}") if alarms and comparison.has_shadow else None
     check_apart([scores, alarms, shadow_alarms, report], [*source.paths, source.labels, config, *models])
     with ExitStack() as stack:
         listeners: list[Listener] = []
         if scores:
-            listeners.append(ScoreWriter(stack.enter_context(draft(scores)), contest.titles))
+            listeners.append(ScoreWriter(stack.enter_context(draft(scores)), comparison.titles))
         if alarms:
             files = [stack.enter_context(draft(path)) for path in (alarms, shadow_alarms) if path]
-            listeners.append(EventWriter(files if shadow_alarms else files * len(contest.titles)))
+            listeners.append(EventWriter(files if shadow_alarms else files * len(comparison.titles)))
         page = spool = None
         if report:
             page, spool = stack.enter_context(draft(report)), stack.enter_context(Spool())
             listeners.append(spool)
         history, labels = source.open(settings, stack)
-        outcome = run_backtest(history, span, contest, settings, labels, listeners, sweep=bool(labels or report))
+        outcome = run_backtest(history, span, comparison, settings, labels, listeners, sweep=bool(labels or report))
         if page and spool:
-            page.write(render(outcome, spool, contest, settings).encode())
+            page.write(render(outcome, spool, comparison, settings).encode())
     click.echo(summary(outcome))
 
 
-def _contest(settings: "Settings", sources: tuple[str, ...], model_topic: str | None) -> "Contest":
+def _comparison(settings: "Settings", sources: tuple[str, ...], model_topic: str | None) -> "Comparison":
     from ...models.model import load_model
-    from ..backtest.lanes import Contest
-    from ..kafka.client import connect
+    from ..backtest.comparison import Comparison
+    from ..kafka.connect import connect
     from ..logs import log
     from ..swap.topic import read_publications
 
     models = [load_model(source) for source in sources or [settings.model]]
     if not model_topic:
-        return Contest.of(*models)
+        return Comparison.of(*models)
     if len(models) > 1:
         raise HurstwatchError("--model-topic goes with one --model at most: the one that the job was started with")
     with connect(settings.kafka) as client:
         publications = read_publications(client, model_topic, lambda cause: log.warning("refused a model: %s", cause))
-    return Contest.as_published(models[0], publications)
+    return Comparison.as_published(models[0], publications)

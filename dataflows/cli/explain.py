@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from ...errors import HurstwatchError
-from ..monitor.address import DEFAULT_HOST, DEFAULT_PORT
+from ..address import DEFAULT_HOST, DEFAULT_PORT
 
 TIMEOUT = 60.0
 

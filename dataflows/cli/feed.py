@@ -22,7 +22,7 @@ def feed(paths: tuple[str, ...], topic: str, config: str | None, file_options: F
 
     from ..files import read_table
     from ..files.feeding import feed_table
-    from ..kafka.client import connect
+    from ..kafka.connect import connect
 
     with connect(settings.kafka) as client:
         table = read_table(paths, file_options)

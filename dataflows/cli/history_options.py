@@ -39,7 +39,7 @@ class HistoryFlags:
     file_options: FileOptions
 
     def span(self, warm_up: str = "0") -> "Span":
-        from ...operators.duration import to_seconds
+        from ...operators.config.duration import to_seconds
         from ..backtest.history import Span
         from ..files import parse_time
 
@@ -60,7 +60,7 @@ class HistoryFlags:
         from ..backtest.history import FileHistory, TopicHistory
         from ..backtest.labels import Labels
         from ..files import read_labels, read_table
-        from ..kafka.client import connect
+        from ..kafka.connect import connect
 
         if self.paths and self.topics:
             raise HurstwatchError("pass either files or --topic, not both")

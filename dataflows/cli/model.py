@@ -78,8 +78,8 @@ def rollback(name: str | None, at: str | None, shadow: bool, **flags: Any) -> No
 @topic_options
 def list_models(**flags: Any) -> None:
     """List the published models, oldest first."""
-    from ...operators.events import rfc3339
-    from ...operators.lineup import Lineup
+    from ...operators.data.events import rfc3339
+    from ...operators.shards.lineup import Lineup
     from ..swap.publications import assignments, rollbacks
 
     with _model_topic(flags) as (client, topic):
@@ -123,7 +123,7 @@ def show(name: str | None, shadow: bool, **flags: Any) -> None:
 
 @contextmanager
 def _model_topic(flags: dict[str, Any]) -> Iterator[tuple["Client", str]]:
-    from ..kafka.client import connect
+    from ..kafka.connect import connect
 
     settings = options.settings_from(**flags)
     if not settings.model_topic:

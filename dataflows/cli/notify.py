@@ -52,7 +52,7 @@ def notify(
     shutdown = Shutdown.on_signals()
     settings = options.settings_from(config, **flags)
 
-    from ..kafka.client import connect
+    from ..kafka.connect import connect
     from ..notify.alert import parse_labels
     from ..notify.alertmanager import Alertmanager
     from ..notify.metrics import serve

@@ -21,7 +21,7 @@ def simulate(kind: str, out: Path, count: int, seed: int) -> None:
     """
     import gzip
 
-    from ...models.simulate import simulate as simulate_series
+    from ...models.simulation.kinds import simulate as simulate_series
 
     out.mkdir(parents=True, exist_ok=True)
     for index, series in enumerate(simulate_series(kind, count, seed)):

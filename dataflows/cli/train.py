@@ -62,7 +62,7 @@ def train(
 ) -> None:
     """Refine a model on labelled incidents, or set its threshold to an alarm budget."""
     from ...models.model import load_model
-    from ...models.training import SIGNAL_SETS, TrainingOptions
+    from ...models.training.fitting import SIGNAL_SETS, TrainingOptions
     from ..backtest.drafts import check_apart, draft
     from ..training import run
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...models.noise import simulate_fgn
-from ...operators.events import rfc3339
+from ...models.fgn.noise import simulate_fgn
+from ...operators.data.events import rfc3339
 
 START = 1_767_571_200  # Monday 5 January 2026
 STEP, HOUR, DAY = 300, 3600, 86_400

@@ -15,7 +15,8 @@ import click
 import orjson
 
 from ...errors import HurstwatchError
-from ..kafka.client import Client, connect
+from ..kafka.client import Client
+from ..kafka.connect import connect
 from ..kafka.connection import Connection
 from .narrator import Narrator
 from .scenario import HISTORY, METRICS, TIMES, Values, samples_at, simulate, write_files

@@ -3,7 +3,7 @@
 import orjson
 from tqdm import tqdm
 
-from ...operators.series_key import split_key
+from ...operators.data.series_key import split_key
 from ..kafka.client import Client
 from .table import Table
 

@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 
 from ...errors import HurstwatchError
+from ...operators.data.series_key import split_key
 from ...operators.formats.rejects import excerpt
-from ...operators.series_key import split_key
 from . import columns
 from .grid import Grid, clean_name, distinct
 from .loading import load_grid

@@ -10,10 +10,10 @@ import orjson
 import pyarrow as pa
 
 from ...errors import HurstwatchError
+from ...operators.data.series_key import series_key
 from ...operators.formats.json_text import parse_json
 from ...operators.formats.keys import text_labels
 from ...operators.formats.rejects import BadInput, excerpt
-from ...operators.series_key import series_key
 from .grid import Grid, clean_name, text_column
 
 _OBJECT_ON_ONE_LINE = re.compile(r"^[ \t]*\{.*\},?[ \t]*$", re.MULTILINE)

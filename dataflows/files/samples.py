@@ -10,9 +10,9 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from ...errors import HurstwatchError
+from ...operators.data.series_key import series_key, split_key
 from ...operators.formats.keys import field_name, text_labels
 from ...operators.formats.rejects import excerpt
-from ...operators.series_key import series_key, split_key
 from .grid import Grid, as_mask, clean_name, distinct, pc
 from .layout import Layout, find_layout
 from .loading import split_name

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from ...operators.samples import Samples
+from ...operators.data.samples import Samples
 
 
 @dataclass(frozen=True, slots=True)

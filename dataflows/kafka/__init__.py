@@ -1,1 +1,1 @@
-"""Kafka connectors, on one narrow interface over both clients."""
+"""One small Kafka client interface, on either of two libraries."""

@@ -5,11 +5,10 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from importlib.util import find_spec
 from typing import Self, TypeVar
 
 from ...errors import HurstwatchError
-from ...operators.samples import Records
+from ...operators.data.samples import Records
 from .client_log import ClientLog
 from .connection import Connection
 
@@ -242,18 +241,3 @@ class Client(_Closing):
     @abstractmethod
     def _committed(self, group: str, topic: str, partition: int, seconds: float) -> int:
         """Negative if nothing is committed."""
-
-
-def connect(connection: Connection) -> Client:
-    """Reach the cluster with the chosen client library, or raise `Unreachable`."""
-    connection.check()
-    has_confluent = find_spec("confluent_kafka") is not None
-    if connection.client == "confluent" and not has_confluent:
-        raise KafkaError("the confluent client is not installed: install Hurstwatch with its `fast` extra")
-    if has_confluent and connection.client != "kafka-python":
-        from .confluent import ConfluentClient
-
-        return ConfluentClient(connection)
-    from .kafka_python import PythonClient
-
-    return PythonClient(connection)

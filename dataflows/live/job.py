@@ -4,15 +4,17 @@ import logging
 import os
 import threading
 import time
+from collections.abc import Callable
 
 from ...errors import HurstwatchError
+from ...operators.data.stats import Stats
 from ...operators.detection import compile_kernels
-from ...operators.shard import Engine
-from ...operators.stats import Stats
-from ..kafka.board import Board
-from ..kafka.client import KafkaError, connect
-from ..kafka.source import KafkaSource
-from ..kafka.watcher import Watcher
+from ...operators.shards.shard import Engine
+from ..connectors.board import Board
+from ..connectors.source import DecodingKafkaSource
+from ..connectors.watcher import Watcher
+from ..kafka.client import KafkaError
+from ..kafka.connect import connect
 from ..logs import Reminders, die
 from ..settings import Settings
 from ..swap.watch import ModelWatch
@@ -44,11 +46,12 @@ class Job:
         partitions, processes = sum(map(len, self.layout.values())), max(1, len(settings.addresses))
         self.board = Board(partitions, settings.idle_after + BOARD_MEMORY, processes)
         self.watcher = Watcher(self.client, group, self.layout)
-        self.source = KafkaSource(
+        self.source = DecodingKafkaSource(
             settings, self.client, self.layout, group, self.board, self.watcher, self.stats, self._stopping
         )
         scores = settings.scores_topic is not None
         self.engine = Engine(self.models.lineup, settings, self.stats, scores, bounded=False, checkpoints=checkpoints)
+        self.after_first_checkpoint: Callable[[], None] | None = None
         self._reminders = Reminders()
         self._closed = threading.Event()
         self._supervisor = threading.Thread(target=self._supervise, name="supervisor", daemon=True)
@@ -70,6 +73,11 @@ class Job:
         for part in (self.models, self.watcher, self.writer, self.client):
             part.close()
 
+    def note_checkpoint(self) -> None:
+        action, self.after_first_checkpoint = self.after_first_checkpoint, None
+        if action:
+            action()
+
     @property
     def stalled_for(self) -> float:
         """Seconds since event time last moved on, on any partition."""
@@ -88,6 +96,8 @@ class Job:
                 self.writer.poll()
             except KafkaError as error:
                 die(error)
+            if self.board.epoch > 0:
+                self.note_checkpoint()
             if self.stalled_for > self.settings.silence_after:
                 self._reminders.log(
                     "stall", logging.WARNING, f"the input has stalled: no newer sample for {self.stalled_for:.0f} s"

@@ -2,9 +2,9 @@
 
 import orjson
 
-from ...operators.events import Event, Finding, Scores
-from ...operators.stats import Stats
-from ..kafka.message import Message
+from ...operators.data.events import Event, Finding, Scores
+from ...operators.data.stats import Stats
+from ..connectors.message import Message
 from ..settings import Settings
 from ..swap.publications import LIVE
 

@@ -6,6 +6,7 @@ import re
 import tempfile
 from contextlib import ExitStack
 from datetime import timedelta
+from functools import partial
 from pathlib import Path
 
 from bytewax._bytewax import cluster_main, run_main
@@ -13,11 +14,11 @@ from bytewax.recovery import RecoveryConfig
 
 from ...errors import HurstwatchError
 from ..logs import die
-from ..monitor.server import serve
 from ..settings import Settings
 from . import state_dir
 from .flow import build
 from .job import Job
+from .monitor.server import serve
 from .shutdown import Shutdown
 
 EPOCH_WITHOUT_STATE = 5.0  # seconds; it paces the offset commits
@@ -37,6 +38,7 @@ def run_job(settings: Settings, shutdown: Shutdown) -> None:
             _execute(job, recovery)
             layout = {topic: job.client.partitions(topic) for topic in job.layout if not shutdown.requested}
             job.close()
+            job.note_checkpoint()
             if shutdown.requested or layout == job.layout:
                 break
             log.warning("partitions were added: starting again from the checkpoint, with them")
@@ -56,8 +58,10 @@ def _prepare(settings: Settings, shutdown: Shutdown, stack: ExitStack) -> tuple[
         return job, None
     if settings.process_id > 0:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(dir=folder)))
-    elif state_dir.prepare(folder, job.layout, str(settings.output)):
-        log.info("resuming from the state in %s", folder)
+    else:
+        if state_dir.prepare(folder, job.layout, str(settings.output)):
+            log.info("resuming from the state in %s", folder)
+        job.after_first_checkpoint = partial(state_dir.stamp_format, folder)
     return job, RecoveryConfig(folder)
 
 

@@ -15,8 +15,8 @@ from pathlib import Path
 from bytewax.recovery import init_db_dir
 
 from ...errors import HurstwatchError
-from ...models.scorer import Scorer
-from ...operators.stored import STATE_FORMAT, StateError, check, check_format, unseal
+from ...models.scoring.scorer import Scorer
+from ...operators.data.stored import STATE_FORMAT, StateError, check, check_format, unseal
 from ..atomic import replace_file
 
 MANIFEST = "hurstwatch.json"
@@ -41,11 +41,14 @@ def locked(folder: Path, process_id: int) -> Iterator[None]:
 
 
 def prepare(folder: Path, layout: Mapping[str, list[int]], output: str) -> bool:
-    """Set the folder up, or check all that it holds before anything is written. Returns whether there was state."""
+    """Set the folder up, or check all that it holds before anything is written. Returns whether there was state.
+
+    State of an older format keeps its stamp until `stamp_format`, so that its release can still open it.
+    """
     manifest = {"format": STATE_FORMAT, "output": output, "partitions": {name: len(layout[name]) for name in layout}}
     try:
         if existed := (folder / MANIFEST).exists():
-            _check_manifest(folder / MANIFEST, manifest)
+            manifest["format"] = _check_manifest(folder / MANIFEST, manifest)
             existed = _check_database(folder / DATABASE)
         elif not (folder / DATABASE).exists():
             _create_database(folder)
@@ -58,6 +61,13 @@ def prepare(folder: Path, layout: Mapping[str, list[int]], output: str) -> bool:
     return existed
 
 
+def stamp_format(folder: Path) -> None:
+    """Call once a checkpoint of this release is complete."""
+    manifest = json.loads((folder / MANIFEST).read_bytes())
+    if manifest["format"] != STATE_FORMAT:
+        replace_file(folder / MANIFEST, json.dumps(manifest | {"format": STATE_FORMAT}, indent=2).encode())
+
+
 def _create_database(folder: Path) -> None:
     with tempfile.TemporaryDirectory(dir=folder) as draft:
         try:
@@ -67,7 +77,8 @@ def _create_database(folder: Path) -> None:
         (Path(draft) / DATABASE).rename(folder / DATABASE)
 
 
-def _check_manifest(path: Path, wanted: dict) -> None:
+def _check_manifest(path: Path, wanted: dict) -> int:
+    """Returns the stored format."""
     try:
         stored = json.loads(path.read_bytes())
         check_format(stored["format"])
@@ -85,6 +96,7 @@ def _check_manifest(path: Path, wanted: dict) -> None:
         problems.append(f"its open alarms must resolve on topic {output!r}, not {wanted['output']!r}")
     if problems:
         raise HurstwatchError(f"cannot use the state in {path.parent}: {problems[0]}. Undo that, or {START_AFRESH}")
+    return stored["format"]
 
 
 def _check_database(path: Path) -> bool:

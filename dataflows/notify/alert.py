@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from ...errors import HurstwatchError
-from ...operators.series_key import split_key
+from ...operators.data.series_key import split_key
 from .alarms import AlarmEvent
 
 OWN_LABELS = ("alertname", "kind", "metric", "series")

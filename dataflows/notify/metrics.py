@@ -7,7 +7,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from ...errors import HurstwatchError
-from ..monitor.address import DEFAULT_HOST
+from ..address import DEFAULT_HOST
 from .relay import Relay
 
 

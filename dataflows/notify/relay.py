@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator, Sequence
 from pydantic import ValidationError
 
 from ...errors import HurstwatchError
-from ...operators.samples import Records
+from ...operators.data.samples import Records
 from ..kafka.client import Client, KafkaError, Reader, Unreachable
 from .alarms import AlarmEvent, OpenAlarms, Subject
 from .alertmanager import TIMEOUT_SECONDS

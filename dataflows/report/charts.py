@@ -26,8 +26,8 @@ def packed_charts(
 ) -> Iterator[str]:
     """`moments` has the times of each series that deserve a close-up, the most deserving first."""
     tracks = []
-    for number, entrant in enumerate(outcome.entrants):
-        known = entrant.coverage.numbers
+    for number, candidate in enumerate(outcome.candidates):
+        known = candidate.coverage.numbers
         tracks.append(spool.tracks(number, {name: known[name] for name in names if name in known}))
     spans = _alarm_spans(spool, set(names))
     for place, name in enumerate(names):
@@ -57,6 +57,6 @@ def _alarm_spans(spool: Spool, names: set[str]) -> dict[str, list[dict[str, Any]
 def _incident_spans(outcome: Outcome, series: str) -> list[tuple[float, float]]:
     if not (labels := outcome.labels):
         return []
-    numbers = np.intersect1d(labels.of(series), outcome.entrants[0].incidents)
+    numbers = np.intersect1d(labels.of(series), outcome.candidates[0].incidents)
     longest = numbers[np.argsort(labels.starts[numbers] - labels.ends[numbers])][: selection.MOST_DRAWN]
     return list(zip(labels.starts[longest].tolist(), labels.ends[longest].tolist(), strict=True))

@@ -13,10 +13,10 @@ import numpy as np
 import orjson
 
 from ...models.options import DEFAULT_SENSITIVITY
-from ...operators.options import DetectOptions
-from ...operators.rules import Policies
+from ...operators.config.options import DetectOptions
+from ...operators.config.rules import Policies
 from ..backtest import summary
-from ..backtest.lanes import Contest
+from ..backtest.comparison import Comparison
 from ..backtest.ledger import Alarm
 from ..backtest.run import Outcome, Point
 from ..backtest.summary import printable
@@ -31,7 +31,7 @@ TIMELINE_BINS = 96
 NOISIEST = 8
 
 
-def render(outcome: Outcome, spool: Spool, contest: Contest, options: DetectOptions) -> str:
+def render(outcome: Outcome, spool: Spool, comparison: Comparison, options: DetectOptions) -> str:
     alarms, all_missed = selection.listed_alarms(spool.alarms()), selection.misses(outcome)
     missed = all_missed[: selection.MOST_LISTED]
     charted = selection.charted_series(outcome, alarms, missed)
@@ -40,7 +40,7 @@ def render(outcome: Outcome, spool: Spool, contest: Contest, options: DetectOpti
 
     def thresholds(series: str) -> list[float | None]:
         above = policies.all[policies.number_of(series, False)].options.sensitivity - DEFAULT_SENSITIVITY
-        return [contest.threshold(entrant, above) for entrant in range(len(outcome.entrants))]
+        return [comparison.threshold(candidate, above) for candidate in range(len(outcome.candidates))]
 
     def place(series: str) -> dict[str, Any]:
         return {"series": printable(series), "chart": chart_of.get(series)}
@@ -50,7 +50,7 @@ def render(outcome: Outcome, spool: Spool, contest: Contest, options: DetectOpti
         "labelled": outcome.labels is not None,
         "models": [
             {"title": printable(each.title), "result": _point(each.result), "sweep": [*map(_point, each.sweep)]}
-            for each in outcome.entrants
+            for each in outcome.candidates
         ],
         "timeline": _timeline(outcome, spool),
         "rows": [place(alarm.fired.series) | _alarm_row(alarm) for alarm in alarms]
@@ -58,7 +58,7 @@ def render(outcome: Outcome, spool: Spool, contest: Contest, options: DetectOpti
         "names": [printable(name) for name in charted],
         "charts": list(packed_charts(outcome, spool, charted, _moments(outcome, alarms, missed), thresholds)),
     }
-    total = sum(entrant.result.alarms for entrant in outcome.entrants) + outcome.no_data.total()
+    total = sum(candidate.result.alarms for candidate in outcome.candidates) + outcome.no_data.total()
     style, script = _asset("report.css"), "\n".join(map(_asset, SCRIPTS))
     return _template().render(
         outcome=outcome,
@@ -99,9 +99,9 @@ def _point(point: Point) -> dict[str, float | None]:
 
 
 def _timeline(outcome: Outcome, spool: Spool) -> list[list[int]]:
-    """Each entrant's deviation alarms in equal parts of the period."""
+    """Each candidate's deviation alarms in equal parts of the period."""
     first, last = outcome.period
-    counts = np.zeros((len(outcome.entrants), TIMELINE_BINS), int)
+    counts = np.zeros((len(outcome.candidates), TIMELINE_BINS), int)
     for alarm in spool.alarms():
         if alarm.fired.kind == "deviation":
             share = (alarm.fired.timestamp - first) / (last - first or 1)
@@ -148,4 +148,4 @@ def _miss_row(outcome: Outcome, miss: Miss) -> dict[str, Any]:
     assert outcome.labels
     incident = outcome.labels.incidents[miss.incident]
     window = {"label": printable(incident.series), "since": incident.start, "start": incident.start}
-    return {"kind": "missed", "models": miss.entrants, "end": incident.end} | window
+    return {"kind": "missed", "models": miss.candidates, "end": incident.end} | window

@@ -12,9 +12,9 @@ from ..backtest.ledger import Alarm
 from ..backtest.run import Outcome
 from ..backtest.summary import caught, noisiest
 
-MOST_LISTED = 1000  # alarms of each entrant, silences, and missed incidents
+MOST_LISTED = 1000  # alarms of each candidate, silences, and missed incidents
 MOST_CHARTS = 150
-MOST_DRAWN = 300  # alarms of each entrant, and incidents, on one chart
+MOST_DRAWN = 300  # alarms of each candidate, and incidents, on one chart
 FEWEST_CHARTS = 12  # made up with the series that came closest to an alarm
 
 Key = TypeVar("Key", bound=Hashable)
@@ -23,7 +23,7 @@ Key = TypeVar("Key", bound=Hashable)
 class Miss(NamedTuple):
     incident: int
     series: str  # one of those that it covers
-    entrants: list[int]  # those that missed it
+    candidates: list[int]  # those that missed it
 
 
 def strongest(alarms: Iterable[Alarm], count: int, group: Callable[[Alarm], Key]) -> dict[Key, list[Alarm]]:
@@ -50,8 +50,8 @@ def misses(outcome: Outcome) -> list[Miss]:
     if not (labels := outcome.labels):
         return []
     missed_by = defaultdict(list)
-    for number, entrant in enumerate(outcome.entrants):
-        for incident in set(entrant.incidents) - caught(entrant):
+    for number, candidate in enumerate(outcome.candidates):
+        for incident in set(candidate.incidents) - caught(candidate):
             missed_by[incident].append(number)
     homes = {incident: series for series in outcome.coverage.numbers for incident in labels.of(series).tolist()}
     longest = sorted(missed_by, key=lambda incident: (labels.starts[incident] - labels.ends[incident], incident))
@@ -60,7 +60,7 @@ def misses(outcome: Outcome) -> list[Miss]:
 
 def charted_series(outcome: Outcome, alarms: list[Alarm], missed: list[Miss]) -> list[str]:
     """The heads of several rankings in turn, so that each kind of trouble is shown."""
-    everyone, coverage = len(outcome.entrants), outcome.coverage
+    everyone, coverage = len(outcome.candidates), outcome.coverage
     deviations = [alarm for alarm in alarms if alarm.fired.kind == "deviation"]
     rankings = [
         [alarm.fired.series for alarm in deviations],

@@ -10,18 +10,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import HurstwatchError
-from ...operators.events import Scores
+from ...operators.data.events import Scores
 from ..backtest.ledger import Alarm
 from ..backtest.run import Listener
 
 SCORE = np.dtype([("series", "i4"), ("score", "f4"), ("timestamps", "f8")])
-# The band does not depend on the model, so only the first entrant's rows have it.
+# The band does not depend on the model, so only the first candidate's rows have it.
 SAMPLE = np.dtype([*SCORE.descr, ("values", "f8"), ("expected", "f8"), ("low", "f8"), ("high", "f8")])
 CHUNK = 100_000
 
 
 class Track:
-    """The rows of one series and entrant, in time order."""
+    """The rows of one series and candidate, in time order."""
 
     def __init__(self, path: Path, dtype: np.dtype) -> None:
         self._path, self._dtype = path, dtype
@@ -45,11 +45,11 @@ class Spool(Listener):
     def __exit__(self, *_: object) -> None:
         self._temporary.cleanup()
 
-    def on_scores(self, entrant: int, scores: Scores, series: NDArray[np.int32]) -> None:
-        rows = np.empty(len(scores), _dtype(entrant))
+    def on_scores(self, candidate: int, scores: Scores, series: NDArray[np.int32]) -> None:
+        rows = np.empty(len(scores), _dtype(candidate))
         for name in rows.dtype.names or ():
             rows[name] = series if name == "series" else getattr(scores, name)
-        self._append(f"{entrant}", rows.tobytes())
+        self._append(f"{candidate}", rows.tobytes())
 
     def on_alarm(self, alarm: Alarm) -> None:
         self._append("alarms", pickle.dumps(alarm))
@@ -59,17 +59,19 @@ class Spool(Listener):
             while file.peek(1):
                 yield pickle.load(file)
 
-    def tracks(self, entrant: int, numbers: Mapping[str, int]) -> dict[str, Track]:
-        """Sort out the rows of these series, which are given with their numbers in the entrant's `Coverage`."""
+    def tracks(self, candidate: int, numbers: Mapping[str, int]) -> dict[str, Track]:
+        """Sort out the rows of these series, which are given with their numbers in the candidate's `Coverage`."""
         if not numbers:
             return {}
-        everything = Track(self._folder / f"{entrant}", _dtype(entrant))
+        everything = Track(self._folder / f"{candidate}", _dtype(candidate))
         for start in range(0, len(everything), CHUNK):
             rows = everything.read(start, start + CHUNK)
             rows = rows[np.isin(rows["series"], list(numbers.values()))]
             for number in np.unique(rows["series"]):
-                self._append(f"{entrant}.{number}", rows[rows["series"] == number].tobytes())
-        return {name: Track(self._folder / f"{entrant}.{number}", _dtype(entrant)) for name, number in numbers.items()}
+                self._append(f"{candidate}.{number}", rows[rows["series"] == number].tobytes())
+        return {
+            name: Track(self._folder / f"{candidate}.{number}", _dtype(candidate)) for name, number in numbers.items()
+        }
 
     def _append(self, name: str, data: bytes) -> None:
         try:
@@ -80,5 +82,5 @@ class Spool(Listener):
             raise HurstwatchError(f"{cause}; set TMPDIR to a folder with more room") from None
 
 
-def _dtype(entrant: int) -> np.dtype:
-    return SCORE if entrant else SAMPLE
+def _dtype(candidate: int) -> np.dtype:
+    return SCORE if candidate else SAMPLE

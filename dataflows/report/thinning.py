@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...models.trend import WINDOW, smooth_trend
+from ...models.fgn.trend import WINDOW, smooth_trend
 from .spool import CHUNK, Track
 
 CLOSE_UP = 48  # samples that are all kept on each side of a moment of interest

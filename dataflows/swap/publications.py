@@ -10,7 +10,7 @@ import orjson
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from ...models.model import Model, ModelError
-from ...operators.lineup import Assignment
+from ...operators.shards.lineup import Assignment
 
 SCHEMA = 1
 LIVE, SHADOW = 0, 1

@@ -12,9 +12,9 @@ from pathlib import Path
 
 from ...errors import HurstwatchError
 from ...models.model import Model, load_model
-from ...operators.events import rfc3339
-from ...operators.lineup import Assignment, Lineup
-from ...operators.stats import Stats
+from ...operators.data.events import rfc3339
+from ...operators.data.stats import Stats
+from ...operators.shards.lineup import Assignment, Lineup
 from ..atomic import replace_file
 from ..kafka.client import Client, KafkaError
 from ..logs import die

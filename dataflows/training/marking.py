@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...models.model import Model
-from ...models.series import LabelledSeries, score_series
+from ...models.scoring.series import LabelledSeries, score_series
 from ..backtest.labels import Labels
 
 

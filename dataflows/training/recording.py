@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 
 from ...models.model import load_model
 from ...models.options import SeriesOptions
-from ...models.series import LabelledSeries
-from ...operators.batch import Batch
-from ...operators.events import Finding
-from ...operators.lineup import Lineup
-from ...operators.options import DetectOptions
-from ...operators.routing import route
-from ...operators.shard import Engine, Shard
+from ...models.scoring.series import LabelledSeries
+from ...operators.config.options import DetectOptions
+from ...operators.data.events import Finding
+from ...operators.ordering.batch import Batch
+from ...operators.ordering.routing import route
+from ...operators.shards.lineup import Lineup
+from ...operators.shards.shard import Engine, Shard
 from ..backtest.flow import play
 from ..backtest.history import History, Span
 from ..backtest.run import nothing_to_score
@@ -64,5 +64,5 @@ def record(history: History, span: Span, options: DetectOptions) -> dict[str, La
 
 
 def _order(step_id: str, up: Stream[Batch], engine: Engine) -> Stream[tuple[str, Any]]:
-    parcels = op.flat_map_batch("route", up, lambda batches: route(batches, engine.options, engine.stats))
-    return op.stateful_batch(step_id, parcels, partial(_Recorder, engine))  # pyright: ignore[reportArgumentType]
+    shard_batches = op.flat_map_batch("route", up, lambda batches: route(batches, engine.options, engine.stats))
+    return op.stateful_batch(step_id, shard_batches, partial(_Recorder, engine))  # pyright: ignore[reportArgumentType]

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from ...models.evaluation import Figures
 from ...models.model import Model
-from ...models.series import LabelledSeries
-from ...models.training import TrainingOptions, train_model
+from ...models.scoring.series import LabelledSeries
+from ...models.training.evaluation import Figures
+from ...models.training.fitting import TrainingOptions, train_model
 
 # This many incidents are trusted with the whole way from the start to the fit, and fewer with their share of it.
 ENOUGH_INCIDENTS = 100

@@ -8,18 +8,18 @@ from math import inf
 import numpy as np
 
 from ...errors import HurstwatchError
-from ...models.evaluation import Figures
 from ...models.model import Model
 from ...models.options import SENSITIVITY_RANGE, SeriesOptions
-from ...models.series import LabelledSeries, cut_before
-from ...models.training import TrainingOptions, calibrate, train_model
-from ...operators.events import rfc3339
-from ...operators.options import DetectOptions
+from ...models.scoring.series import LabelledSeries, cut_before
+from ...models.training.evaluation import Figures
+from ...models.training.fitting import TrainingOptions, calibrate, train_model
+from ...operators.config.options import DetectOptions
+from ...operators.data.events import rfc3339
 from ..backtest import summary
+from ..backtest.comparison import Comparison
 from ..backtest.coverage import WEEK
 from ..backtest.history import History, Span
 from ..backtest.labels import Labels
-from ..backtest.lanes import Contest
 from ..backtest.run import run_backtest
 from .marking import mark
 from .recording import record
@@ -47,8 +47,8 @@ def train(
     data = mark(earlier, labels, plan.baseline) if labels else list(earlier.values())
 
     def backtest_earlier(models: Sequence[Model]) -> list[Figures]:
-        outcome = run_backtest(history, span._replace(until=min(split, end)), Contest.of(*models), settings, labels)
-        return [each.result.figures for each in outcome.entrants if each.result.figures]
+        outcome = run_backtest(history, span._replace(until=min(split, end)), Comparison.of(*models), settings, labels)
+        return [each.result.figures for each in outcome.candidates if each.result.figures]
 
     model = _fit(data, plan, split, backtest_earlier) if labels else _renamed(plan)
     samples = sum(len(series.times) for series in data)
@@ -65,10 +65,10 @@ def train(
         return model, " ".join(account) + "\nNothing was held out, so there are no figures: backtest it on other data."
 
     later = Span(split, end, split - span.since)
-    outcome = run_backtest(history, later, Contest.of(plan.baseline, model), settings, labels)
+    outcome = run_backtest(history, later, Comparison.of(plan.baseline, model), settings, labels)
     lines = [" ".join(account), "", f"On the {outcome.coverage.samples:,} later samples, which it has not seen:"]
     lines += [*summary.lines(summary.results(outcome)), *map(summary.printable, summary.differences(outcome))]
-    before, after = (entrant.result.figures for entrant in outcome.entrants)
+    before, after = (candidate.result.figures for candidate in outcome.candidates)
     if before and not before.incidents:
         log.warning("no incident lies in the later samples, so only false alarms were measured: raise --hold-out")
     elif before and after and (after.f1 or 0) < (before.f1 or 0):

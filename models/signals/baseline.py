@@ -1,6 +1,6 @@
 """The expected value: a quick and a slow level, each on top of as much of the daily profile as the series follows."""
 
-from ..jit import Record, inlined, record
+from ..compiler.jit import Record, inlined, record
 from .clock import HOUR
 from .scales import toward_deviation
 

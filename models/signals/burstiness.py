@@ -6,8 +6,8 @@ weights cannot say both, so some signals come again, multiplied by the burstines
 
 import numpy as np
 
-from ..jit import Record, inlined, record
-from ..simd import Vector, pack
+from ..compiler.jit import Record, inlined, record
+from ..compiler.simd import Vector, pack
 
 # A disturbance is a burst once it is this many tolerances off.
 BURST = 6.0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..jit import Record, inlined, record
+from ..compiler.jit import Record, inlined, record
 
 HOUR = 3600.0
 DAY = 24 * HOUR

@@ -1,7 +1,7 @@
 """Signals that are not the statistic of a detector: the state of the hold, and what went before."""
 
-from ..jit import Record, inlined, record
-from ..simd import Vector, log1p, pack
+from ..compiler.jit import Record, inlined, record
+from ..compiler.simd import Vector, log1p, pack
 from .hold import freshness
 from .residuals import DAILY_PEAK, daily_peak_scale
 

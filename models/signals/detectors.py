@@ -15,8 +15,8 @@ import math
 
 import numpy as np
 
-from ..jit import Record, inlined, record
-from ..simd import WIDTH, Vector, load, log1p, maximum, minimum, softplus, store
+from ..compiler.jit import Record, inlined, record
+from ..compiler.simd import WIDTH, Vector, load, log1p, maximum, minimum, softplus, store
 
 DETECTORS = ("size", "cusum", "shiryaev_roberts", "shewhart", "changepoint", "posterior")
 # With one shift for all, three of the detectors would be nearly the same signal.

@@ -7,7 +7,7 @@ incident, however large, makes no habit.
 
 import numpy as np
 
-from ..jit import Record, inlined, record
+from ..compiler.jit import Record, inlined, record
 from .clock import HOUR
 from .sample import DOWN, UP
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..jit import Record, inlined, record
+from ..compiler.jit import Record, inlined, record
 from .clock import HOUR
 from .scales import innovation
 

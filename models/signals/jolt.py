@@ -5,7 +5,7 @@ Its yardstick takes in incidents almost whole, so this speaks at the start of on
 
 import numpy as np
 
-from ..jit import Record, inlined, record
+from ..compiler.jit import Record, inlined, record
 from .baseline import within_reach
 
 MEAN_RATE = 0.3

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..jit import Record, inlined
+from ..compiler.jit import Record, inlined
 from . import baseline, profile, records, regime, scales, texture
 from .clock import DAY
 from .sample import WARM_SAMPLES

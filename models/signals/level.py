@@ -5,7 +5,7 @@ This sees a slow drift, and a shift that is smaller than the series' ordinary bu
 
 import numpy as np
 
-from ..jit import Record, inlined, record
+from ..compiler.jit import Record, inlined, record
 from .baseline import within_reach
 from .clock import DAY
 

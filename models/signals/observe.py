@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..jit import Record, inlined, record, wipe
-from ..simd import WIDTH, store
+from ..compiler.jit import Record, inlined, record, wipe
+from ..compiler.simd import WIDTH, store
 from . import (
     baseline,
     burstiness,

@@ -1,6 +1,6 @@
 """The daily profile: a line through knots spread over the local day, each a running mean over the days."""
 
-from ..jit import Record, inlined, record
+from ..compiler.jit import Record, inlined, record
 from .clock import DAY
 
 MOST_KNOTS = 96

@@ -5,8 +5,8 @@ This is the higher bar for a bursty series. It assumes no distribution: it count
 
 import numpy as np
 
-from ..jit import Record, inlined
-from ..simd import Vector, log1p, maximum, pack
+from ..compiler.jit import Record, inlined
+from ..compiler.simd import Vector, log1p, maximum, pack
 from .clock import DAY, HOUR
 from .habits import DAYS, HOURS, encode
 from .hold import freshness

@@ -1,7 +1,7 @@
 """Records: how a sample compares with the largest that the series has shown, over hours, days and weeks."""
 
-from ..jit import Record, inlined, record
-from ..simd import WIDTH, Vector, load, log1p, maximum, minimum, pack, store
+from ..compiler.jit import Record, inlined, record
+from ..compiler.simd import WIDTH, Vector, load, log1p, maximum, minimum, pack, store
 from .clock import DAY, HOUR
 from .sample import UP
 from .scales import toward_deviation

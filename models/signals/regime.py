@@ -4,7 +4,7 @@ A disturbance that outlasts the hold becomes the new normal. What was learned of
 so that going back to it is no incident, and a long outage leaves nothing behind.
 """
 
-from ..jit import Record, inlined, record
+from ..compiler.jit import Record, inlined, record
 from . import baseline, habits, hold, level, profile, records, scales
 from .clock import DAY, HOUR
 

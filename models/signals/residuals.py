@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..jit import Record, inlined
-from ..simd import Vector, clip, maximum, pack
+from ..compiler.jit import Record, inlined
+from ..compiler.simd import Vector, clip, maximum, pack
 from . import scales
 from .sample import UP
 

@@ -1,6 +1,6 @@
 """What is known about the sample being scored. Each stage of `observe` fills in its part for the later ones."""
 
-from ..jit import record
+from ..compiler.jit import record
 
 SAMPLE = record(
     # The sample and its time

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..jit import Record, inlined, record
+from ..compiler.jit import Record, inlined, record
 
 # The standard deviation of Gaussian noise, in mean absolute deviations.
 GAUSSIAN = 1.2533

@@ -1,6 +1,6 @@
 """How a series moves from one sample to the next: in what smallest steps, and how often not at all."""
 
-from ..jit import Record, inlined, record
+from ..compiler.jit import Record, inlined, record
 from .hold import outlasted
 
 # A run of equal values is suspect once it is this many times the usual longest, plus a few samples.

@@ -1,6 +1,6 @@
 """Whether a series that has a new normal is going back to its old one. A recovery must not look like an incident."""
 
-from ..jit import Record, inlined
+from ..compiler.jit import Record, inlined
 from . import profile, texture
 from .clock import DAY, HOUR
 from .regime import FAR, alien, displaced

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..hurst import CALIBRATION_GRID, HURST_GRID, cubic_basis, dfa_slope, expected_slopes
-from ..jit import Record, inlined, record
-from ..simd import WIDTH, clip, load, maximum, total
-from ..trend import WINDOW, trend_filters
+from ..compiler.jit import Record, inlined, record
+from ..compiler.simd import WIDTH, clip, load, maximum, total
+from ..fgn.hurst import CALIBRATION_GRID, HURST_GRID, cubic_basis, dfa_slope, expected_slopes
+from ..fgn.trend import WINDOW, trend_filters
 
 # A young window uses the longest of these lengths that it can fill.
 LENGTHS = (16, 32, 64, 96, WINDOW)

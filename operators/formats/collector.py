@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ..samples import UNDECLARED, Records, Samples
+from ..data.samples import UNDECLARED, Records, Samples
 from .keys import utf8
 from .rejects import BadInput, Reject
 from .scalars import epoch_seconds, read_stamp

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..samples import Records
+from ..data.samples import Records
 from .collector import Collector, Decoded, RecordAbandoned, merge
 from .native_batch import NativeBatch
 from .options import DecodeOptions

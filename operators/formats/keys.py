@@ -7,7 +7,7 @@ from typing import Any, Generic, TypeVar
 
 import orjson
 
-from ..series_key import series_key, split_key
+from ..data.series_key import series_key, split_key
 from .options import DecodeOptions
 from .rejects import BadInput, excerpt
 

@@ -13,7 +13,7 @@ import msgspec
 import numpy as np
 import orjson
 
-from ..samples import Samples
+from ..data.samples import Samples
 from .collector import Decoded
 from .keys import Cache, Keys
 from .options import DecodeOptions

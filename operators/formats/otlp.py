@@ -2,7 +2,7 @@
 
 import math
 
-from ..samples import COUNTER, GAUGE
+from ..data.samples import COUNTER, GAUGE
 from .collector import Collector
 from .keys import Keys
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import orjson
 
-from ..samples import COUNTER, GAUGE
+from ..data.samples import COUNTER, GAUGE
 from .collector import Collector
 from .keys import Cache, Keys
 from .otlp import DELTA, NO_VALUE, Points

@@ -9,7 +9,7 @@ from opentelemetry.proto.common.v1.common_pb2 import KeyValue
 from opentelemetry.proto.metrics.v1.metrics_pb2 import MetricsData
 from opentelemetry.proto.resource.v1.resource_pb2 import Resource
 
-from ..samples import COUNTER, GAUGE
+from ..data.samples import COUNTER, GAUGE
 from .collector import Collector
 from .keys import Cache, Keys
 from .otlp import DELTA, NO_VALUE, Points

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..samples import UNDECLARED, Samples
+from ..data.samples import UNDECLARED, Samples
 from .collector import Decoded
 from .keys import Cache
 from .rejects import BadInput

@@ -14,7 +14,7 @@ import numpy as np
 import orjson
 import pytest
 
-from hurstwatch.dataflows.kafka.client import connect
+from hurstwatch.dataflows.kafka.connect import connect
 from hurstwatch.dataflows.kafka.connection import Connection
 from support.broker import free_port
 from support.job import Job

@@ -5,8 +5,10 @@ import json
 import pytest
 
 from hurstwatch.dataflows.kafka.embedded import embedded_broker
+from hurstwatch.dataflows.live.state_dir import MANIFEST
 from hurstwatch.models import load_model
-from hurstwatch.operators.events import rfc3339
+from hurstwatch.operators.data.events import rfc3339
+from hurstwatch.operators.data.stored import STATE_FORMAT
 from support.interface import interface
 from support.live import events_on
 from support.released import BEFORE, NEXT_INCIDENT, RELEASES, SAMPLES, job_on, run_own_flow
@@ -57,6 +59,20 @@ def test_the_job_goes_on_with_its_rules_counter_and_shadow(release, tmp_path):
             assert job.stop() == 0
         for topic in ("alarms", "alarms.shadow"):
             assert_goes_on(events_on(brokers, topic), release / f"{topic}.jsonl", ["orders_total", "web"])
+
+
+@every_release
+def test_the_folder_keeps_its_format_until_a_checkpoint_is_complete(release, tmp_path):
+    def stamp(folder):
+        return json.loads((folder / MANIFEST).read_text())["format"]
+
+    unpack(release, state := tmp_path / "state")
+    with embedded_broker() as brokers:
+        with job_on(brokers, SAMPLES[: len(BEFORE) + 50], release, state, checkpoint_interval="1h") as job:
+            job.drained(50)
+        assert stamp(state) == stamp(release / "state")
+        with job_on(brokers, [], release, state, checkpoint_interval=1):
+            wait_for(lambda: stamp(state) == STATE_FORMAT, "the new stamp")
 
 
 @every_release

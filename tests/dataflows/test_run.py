@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from confluent_kafka.admin import NewPartitions
 
-from hurstwatch.dataflows.kafka.client import connect
+from hurstwatch.dataflows.kafka.connect import connect
 from hurstwatch.dataflows.kafka.connection import Connection
 from hurstwatch.dataflows.kafka.embedded import embedded_broker
 from support.broker import free_port

@@ -13,8 +13,8 @@ from bytewax.testing import run_main
 from hurstwatch.dataflows.live import state_dir
 from hurstwatch.errors import HurstwatchError
 from hurstwatch.models import load_model
-from hurstwatch.operators.lineup import Lineup
-from hurstwatch.operators.shard import Engine
+from hurstwatch.operators.shards.lineup import Lineup
+from hurstwatch.operators.shards.shard import Engine
 from support.streams import flow_over, wave
 
 LAYOUT = {"metrics": [0, 1]}

@@ -8,8 +8,8 @@ import pytest
 
 from hurstwatch.dataflows.live import state_dir
 from hurstwatch.errors import HurstwatchError
-from hurstwatch.models.scorer import Scorer
-from hurstwatch.operators.stored import seal
+from hurstwatch.models.scoring.scorer import Scorer
+from hurstwatch.operators.data.stored import seal
 
 
 def test_another_layout_is_refused_at_start(tmp_path):

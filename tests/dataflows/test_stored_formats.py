@@ -6,12 +6,11 @@ import pytest
 
 from hurstwatch.dataflows.kafka.embedded import embedded_broker
 from hurstwatch.models import load_model
-from hurstwatch.operators.stored import STATE_FORMAT
 from support.live import events_on
 from support.stored_state import BEFORE, FIXTURES, SAMPLES, job_on, unpack
 from support.waiting import wait_for
 
-every_format = pytest.mark.parametrize("name", [f"format-{number}" for number in range(1, STATE_FORMAT + 1)])
+every_format = pytest.mark.parametrize("name", sorted(path.name for path in FIXTURES.glob("format-*")))
 
 
 @every_format

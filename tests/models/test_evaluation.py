@@ -5,7 +5,7 @@ from itertools import groupby
 import numpy as np
 import pytest
 
-from hurstwatch.models.evaluation import Figures, Judge, error_rates, segment_curve
+from hurstwatch.models.training.evaluation import Figures, Judge, error_rates, segment_curve
 
 
 def test_the_first_alarm_in_an_incident_sets_its_delay():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from hurstwatch.models import estimate_hurst, simulate_fgn
-from hurstwatch.models.hurst import BOXES, cubic_basis, dfa_slope
+from hurstwatch.models.fgn.hurst import BOXES, cubic_basis, dfa_slope
 
 
 def naive_dfa(window):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hurstwatch.models.noise import fgn_autocovariance, simulate_fgn
+from hurstwatch.models.fgn.noise import fgn_autocovariance, simulate_fgn
 
 
 @pytest.mark.parametrize("hurst", [0.1, 0.5, 0.8, 0.95])

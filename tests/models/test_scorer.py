@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 from hurstwatch.errors import HurstwatchError
 from hurstwatch.models import SeriesOptions, load_model, score_series
-from hurstwatch.models.alarms import ALARM
-from hurstwatch.models.kernel import SERIES
-from hurstwatch.models.scorer import Scorer
+from hurstwatch.models.scoring.alarms import ALARM
+from hurstwatch.models.scoring.kernel import SERIES
+from hurstwatch.models.scoring.scorer import Scorer
 
 MODELS = [load_model("default"), load_model("paper")]
 OPTIONS = [SeriesOptions(), SeriesOptions(counter=True), SeriesOptions(time_zone="Europe/Berlin", step=600)]
@@ -107,7 +107,7 @@ def test_no_finite_input_gives_nan_or_infinity(seed, options, levels, intervals)
     times = np.cumsum(np.repeat(rng.choice(intervals, len(values)), rng.choice([1, 300]))[: len(values)]) - 1e6
     times, first = np.unique(times, return_index=True)
     assert np.isfinite(np.vstack(feed(scorer, 0, times, values[first])[:6])).all()
-    assert floats_are_finite(scorer.snapshot(1)["series"].view(SERIES))
+    assert floats_are_finite(scorer.snapshot(1)["series"]["bytes"].view(SERIES))
 
 
 def floats_are_finite(state):

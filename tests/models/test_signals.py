@@ -6,13 +6,13 @@ import pandas as pd
 import pytest
 
 from hurstwatch.models import Model, score_series, simulate_fgn
-from hurstwatch.models.hurst import estimate_hurst
-from hurstwatch.models.series import series_signals
+from hurstwatch.models.compiler.simd import load, log1p, maximum, softplus, store
+from hurstwatch.models.fgn.hurst import estimate_hurst
+from hurstwatch.models.fgn.trend import WINDOW, trend_filters
+from hurstwatch.models.scoring.series import series_signals
 from hurstwatch.models.signals import burstiness, detectors, habits, jolt, level, profile, rarity, window
 from hurstwatch.models.signals.observe import SIGNALS
 from hurstwatch.models.signals.sample import FIRST_SAMPLES, SAMPLE
-from hurstwatch.models.simd import load, log1p, maximum, softplus, store
-from hurstwatch.models.trend import WINDOW, trend_filters
 
 HOUR = 3600.0
 DAY = 24 * HOUR

@@ -4,7 +4,7 @@ import pytest
 from click.testing import CliRunner
 
 from hurstwatch.dataflows.cli import cli
-from hurstwatch.models.simulate import KINDS, simulate
+from hurstwatch.models.simulation.kinds import KINDS, simulate
 
 
 @pytest.mark.parametrize(("kind", "shift"), [("easy", 5), ("hard", 3)])

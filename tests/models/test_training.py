@@ -5,10 +5,10 @@ import pytest
 
 from hurstwatch.errors import HurstwatchError
 from hurstwatch.models import LabelledSeries, TrainingOptions, calibrate, load_model, score_series, train_model
-from hurstwatch.models.examples import collect
-from hurstwatch.models.losses import error_rate_loss, incident_loss, logistic_loss
-from hurstwatch.models.simulate import simulate
-from hurstwatch.models.training import SIGNAL_SETS
+from hurstwatch.models.simulation.kinds import simulate
+from hurstwatch.models.training.examples import collect
+from hurstwatch.models.training.fitting import SIGNAL_SETS
+from hurstwatch.models.training.losses import error_rate_loss, incident_loss, logistic_loss
 
 TRAIN, TEST = list(simulate("easy", 30, seed=1)), list(simulate("easy", 30, seed=2))
 

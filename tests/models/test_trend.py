@@ -3,8 +3,8 @@ import pytest
 from scipy.special import gamma
 
 from hurstwatch.models import simulate_fgn, smooth_trend
-from hurstwatch.models.noise import fgn_covariance
-from hurstwatch.models.trend import WINDOW, causal_trend, trend_filters
+from hurstwatch.models.fgn.noise import fgn_covariance
+from hurstwatch.models.fgn.trend import WINDOW, causal_trend, trend_filters
 
 HURSTS = [0.1, 0.3, 0.5, 0.75, 0.95]
 

@@ -9,8 +9,8 @@ from bytewax.testing import TestingSource, cluster_main, run_main
 
 from hurstwatch.models import load_model
 from hurstwatch.operators import DetectOptions
-from hurstwatch.operators.lineup import Lineup
-from hurstwatch.operators.shard import Engine
+from hurstwatch.operators.shards.lineup import Lineup
+from hurstwatch.operators.shards.shard import Engine
 from support.streams import START, detect_in, flow_over, in_time_order, result_of, wave, without
 
 OPTIONS = {"lateness": "20m", "evict_after": "8h", "rules": [{"match": "errors", "silence": "zero", "step": "5m"}]}

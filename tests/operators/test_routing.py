@@ -3,12 +3,12 @@ import pickle
 import numpy as np
 
 from hurstwatch.models import load_model
-from hurstwatch.operators.batch import Batch, Progress, read_clock
-from hurstwatch.operators.clock import Clock
-from hurstwatch.operators.lineup import Lineup
-from hurstwatch.operators.routing import route
-from hurstwatch.operators.samples import Samples
-from hurstwatch.operators.shard import Engine
+from hurstwatch.operators.data.samples import Samples
+from hurstwatch.operators.ordering.batch import Batch, Progress, read_clock
+from hurstwatch.operators.ordering.clock import Clock
+from hurstwatch.operators.ordering.routing import route
+from hurstwatch.operators.shards.lineup import Lineup
+from hurstwatch.operators.shards.shard import Engine
 
 
 def test_a_parcel_is_the_same_after_its_way_to_another_process():
@@ -16,7 +16,7 @@ def test_a_parcel_is_the_same_after_its_way_to_another_process():
     names = [np.str_("from numpy"), *(f"caf\u00e9\0{n}" for n in range(199))]
     samples = Samples(names, np.full(200, 1.8e9), np.arange(200.0))
     batch = Batch(Progress("", 1, 1.8e9), samples, read_clock(Clock(3600.0), samples, engine.stats))
-    for _, parcel in route([batch], engine.options, engine.stats):
-        arrived = pickle.loads(pickle.dumps(pickle.loads(pickle.dumps(parcel))))
-        assert arrived.samples.tobytes() == parcel.samples.tobytes() and arrived.samples.flags.writeable
-        assert arrived.names[:].tolist() == parcel.names.tolist() and arrived.progress == parcel.progress
+    for _, part in route([batch], engine.options, engine.stats):
+        arrived = pickle.loads(pickle.dumps(pickle.loads(pickle.dumps(part))))
+        assert arrived.samples.tobytes() == part.samples.tobytes() and arrived.samples.flags.writeable
+        assert arrived.names[:].tolist() == part.names.tolist() and arrived.progress == part.progress

@@ -8,10 +8,10 @@ from bytewax.testing import TestingSource, run_main
 
 from hurstwatch.models import load_model
 from hurstwatch.operators import DetectOptions, Rule
-from hurstwatch.operators.lineup import Lineup
-from hurstwatch.operators.rules import Policies
-from hurstwatch.operators.samples import UNDECLARED
-from hurstwatch.operators.shard import Engine
+from hurstwatch.operators.config.rules import Policies
+from hurstwatch.operators.data.samples import UNDECLARED
+from hurstwatch.operators.shards.lineup import Lineup
+from hurstwatch.operators.shards.shard import Engine
 from support.streams import DAY, HOUR, START, detect_in, flow_over, in_time_order, result_of, wave, without
 
 RISE = wave("cart", incidents=[3], labels={"zone": "eu-1"})  # by 80, on Sunday from 00:00 to 01:00 UTC

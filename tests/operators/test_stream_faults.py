@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hurstwatch.operators import Sample
-from hurstwatch.operators.samples import COUNTER, GAUGE
+from hurstwatch.operators.data.samples import COUNTER, GAUGE
 from support.streams import DAY, HOUR, MINUTE, START, columns, detect_in, in_time_order, wave, without
 
 INCIDENT = [("a", "deviation", "firing"), ("a", "deviation", "resolved")]

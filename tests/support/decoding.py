@@ -4,8 +4,8 @@ import math
 
 import orjson
 
+from hurstwatch.operators.data.samples import Records
 from hurstwatch.operators.formats import DecodeOptions, Decoder
-from hurstwatch.operators.samples import Records
 
 TIME = 1_767_225_600
 RECORD_TIME = TIME + 99.5

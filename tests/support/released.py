@@ -73,10 +73,10 @@ SAMPLES = in_time_order(
 BEFORE = without(SAMPLES, STOPPED_AT)
 
 
-def job_on(brokers, samples, fixture: Path, state: Path) -> Job:
+def job_on(brokers, samples, fixture: Path, state: Path, **settings) -> Job:
     produce(brokers, "metrics", map(as_json, samples), partition=0)
     flags = "--state-dir", state, "--config", fixture / "settings.toml", "--model", fixture / "trained.json"
-    return Job(brokers, "metrics", "alarms", *flags, lateness="")
+    return Job(brokers, "metrics", "alarms", *flags, lateness="", **settings)
 
 
 def run_own_flow(state: Path) -> list:

@@ -18,7 +18,7 @@ import orjson
 from hurstwatch.dataflows.kafka.embedded import embedded_broker
 from hurstwatch.dataflows.live.state_dir import DATABASE
 from hurstwatch.models import load_model
-from hurstwatch.operators.stored import STATE_FORMAT
+from hurstwatch.operators.data.stored import STATE_FORMAT
 
 from .job import Job, hurstwatch
 from .live import events_on

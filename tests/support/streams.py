@@ -9,9 +9,10 @@ from bytewax.testing import TestingSink, TestingSource, run_main
 
 from hurstwatch.models import load_model
 from hurstwatch.operators import DetectOptions, Event, Sample, Samples
-from hurstwatch.operators.detection import find, stamp
-from hurstwatch.operators.lineup import Lineup
-from hurstwatch.operators.shard import Engine
+from hurstwatch.operators.detection import detect
+from hurstwatch.operators.ordering.stamping import stamp
+from hurstwatch.operators.shards.lineup import Lineup
+from hurstwatch.operators.shards.shard import Engine
 
 START = 1_767_225_600  # 2026-01-01, a Thursday
 MINUTE, HOUR, DAY = 60, 3600, 86_400
@@ -70,7 +71,8 @@ class Result:
 def flow_over(items, engine, found, batch_size=1000) -> Dataflow:
     flow = Dataflow("test")
     samples = op.input("in", flow, TestingSource(items, batch_size))
-    op.output("out", op.key_rm("unkey", find("find", stamp("stamp", samples, engine), engine)), TestingSink(found))
+    batches = stamp("stamp", samples, engine.options.max_ahead, engine.stats)
+    op.output("out", op.key_rm("unkey", detect("detect", batches, engine=engine).findings), TestingSink(found))
     return flow
 
 

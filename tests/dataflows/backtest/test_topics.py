@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from hurstwatch.dataflows.files import read_table
-from hurstwatch.dataflows.kafka.client import connect
+from hurstwatch.dataflows.kafka.connect import connect
 from hurstwatch.dataflows.kafka.connection import Connection
 from hurstwatch.errors import HurstwatchError
 from hurstwatch.models import load_model

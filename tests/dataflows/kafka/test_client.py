@@ -13,8 +13,8 @@ from hurstwatch.dataflows.kafka.client import (
     MissingTopic,
     OffsetExpired,
     Unreachable,
-    connect,
 )
+from hurstwatch.dataflows.kafka.connect import connect
 from hurstwatch.dataflows.kafka.connection import Connection
 from hurstwatch.dataflows.kafka.embedded import embedded_broker
 from support.broker import free_port

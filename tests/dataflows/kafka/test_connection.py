@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 from pydantic import ValidationError
 
-from hurstwatch.dataflows.kafka.client import connect
 from hurstwatch.dataflows.kafka.client_log import ClientLog
+from hurstwatch.dataflows.kafka.connect import connect
 from hurstwatch.dataflows.kafka.connection import Connection
 from hurstwatch.errors import HurstwatchError
 

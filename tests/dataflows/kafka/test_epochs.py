@@ -2,8 +2,8 @@
 
 import pytest
 
-from hurstwatch.dataflows.kafka.board import Board, Status
-from hurstwatch.dataflows.kafka.epochs import Epochs
+from hurstwatch.dataflows.connectors.board import Board, Status
+from hurstwatch.dataflows.connectors.epochs import Epochs
 
 INTERVAL = 10.0
 

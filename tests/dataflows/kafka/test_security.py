@@ -6,7 +6,8 @@ import subprocess
 import pytest
 from confluent_kafka.admin import AclBinding
 
-from hurstwatch.dataflows.kafka.client import DeliveryFailed, KafkaError, MissingTopic, Unreachable, connect
+from hurstwatch.dataflows.kafka.client import DeliveryFailed, KafkaError, MissingTopic, Unreachable
+from hurstwatch.dataflows.kafka.connect import connect
 from hurstwatch.dataflows.kafka.connection import Connection
 from hurstwatch.errors import HurstwatchError
 from support.reading import read_until

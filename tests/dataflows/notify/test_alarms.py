@@ -2,7 +2,7 @@
 
 from hurstwatch.dataflows.notify import alarms
 from hurstwatch.dataflows.notify.alarms import AlarmEvent, OpenAlarms
-from hurstwatch.operators.events import Event
+from hurstwatch.operators.data.events import Event
 
 
 def event(start, end=None, kind="deviation"):

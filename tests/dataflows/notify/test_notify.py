@@ -15,8 +15,8 @@ from hurstwatch.dataflows.notify.alert import parse_labels
 from hurstwatch.dataflows.notify.alertmanager import Alertmanager as Endpoint
 from hurstwatch.dataflows.notify.alertmanager import InvalidAlert
 from hurstwatch.errors import HurstwatchError
-from hurstwatch.operators.events import Event
-from hurstwatch.operators.series_key import series_key
+from hurstwatch.operators.data.events import Event
+from hurstwatch.operators.data.series_key import series_key
 from support.alertmanager import Alertmanager
 from support.broker import free_port
 from support.job import COMMAND, refusal

@@ -8,10 +8,10 @@ import sys
 import numpy as np
 import pytest
 
+from hurstwatch.operators.data.samples import COUNTER
 from hurstwatch.operators.formats import CAUSES
 from hurstwatch.operators.formats.collector import MAX_RECORD_REJECTS
 from hurstwatch.operators.formats.keys import Cache
-from hurstwatch.operators.samples import COUNTER
 from support.decoding import TIME, causes, decode, rows
 from support.producers import PRODUCERS
 

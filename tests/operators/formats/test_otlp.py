@@ -5,7 +5,7 @@ import numpy as np
 import orjson
 import pytest
 
-from hurstwatch.operators.samples import COUNTER, GAUGE, UNDECLARED
+from hurstwatch.operators.data.samples import COUNTER, GAUGE, UNDECLARED
 from support.decoding import RECORD_TIME, TIME, causes, decode, rows
 from support.producers import otlp_proto, to_protobuf
 

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hurstwatch.operators.series_key import series_key, split_key
+from hurstwatch.operators.data.series_key import series_key, split_key
 
 AWKWARD = st.text('ab.{}",=\\\n n é', max_size=8)
 

@@ -1,0 +1,1 @@
+"""The Bytewax sources and sink on Kafka."""

@@ -1,0 +1,91 @@
+"""The job's Prometheus metrics, read from its parts when scraped. docs/operations.md lists them."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import product
+from math import isfinite
+from typing import Any
+
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from ....operators.formats import CAUSES
+from ....operators.shards.explain import census
+from ...swap.publications import SHADOW
+from ..job import Job
+
+STREAM_CAUSES = ("missing_value", "repeated", "late", "impossible_time", "too_many_series", "expired_offset")
+TOTALS = {
+    "records": "Records read.",
+    "samples": "Samples decoded.",
+    "scored": "Samples scored.",
+    "ignored": "Samples of series that a rule ignores.",
+    "evicted": "Series forgotten after evict_after.",
+    "refused_models": "Models refused.",
+}
+KINDS = ("deviation", "no_data")
+
+
+def _family(
+    kind: type[CounterMetricFamily | GaugeMetricFamily],
+    name: str,
+    meaning: str,
+    values: float | Mapping[Any, float],
+    labels: tuple[str, ...] = (),
+) -> Metric:
+    family = kind(f"hurstwatch_{name}", meaning, labels=labels)
+    for key, value in values.items() if isinstance(values, Mapping) else [((), values)]:
+        family.add_metric(key, value)
+    return family
+
+
+class JobCollector(Collector):
+    def __init__(self, current_job: Callable[[], Job]) -> None:
+        self._current_job = current_job
+
+    def collect(self) -> Iterable[Metric]:
+        job = self._current_job()
+        return [*_counters(job), *_series_gauges(job), *_input_gauges(job)]
+
+
+def _counters(job: Job) -> Iterator[Metric]:
+    counts, rejected = job.stats.counts, job.stats.rejected
+    for name, meaning in TOTALS.items():
+        yield _family(CounterMetricFamily, name, meaning, counts[name])
+    by_cause = {(cause,): rejected[cause] for cause in (*CAUSES, *STREAM_CAUSES)}
+    yield _family(CounterMetricFamily, "rejected", "Records and samples dropped.", by_cause, ("cause",))
+    events = {key: counts[" ".join(key)] for key in product(KINDS, ("firing", "resolved"))}
+    yield _family(CounterMetricFamily, "events", "Alarm events written.", events, ("kind", "state"))
+
+
+def _series_gauges(job: Job) -> Iterator[Metric]:
+    counts = census(job.engine)
+    phases = {(phase,): counts[phase] for phase in ("warming", "active")}
+    yield _family(GaugeMetricFamily, "series", "Series known.", phases, ("phase",))
+    yield _family(GaugeMetricFamily, "max_series", "The cap on series.", job.settings.max_series)
+    yield _family(
+        GaugeMetricFamily, "open_alarms", "Alarms open.", {(kind,): counts[kind] for kind in KINDS}, ("kind",)
+    )
+    yield _family(GaugeMetricFamily, "held_samples", "Samples that wait for their turn.", counts["pending"])
+    models = {
+        (each.model.name, "shadow" if each.lane == SHADOW else "live", each.pattern or "*"): 1
+        for each in job.engine.lineup.in_force()
+    }
+    yield _family(GaugeMetricFamily, "model_info", "The models in use.", models, ("name", "role", "match"))
+    if marks := [shard.sequencer.watermark for shard in job.engine.shards if isfinite(shard.sequencer.watermark)]:
+        yield _family(
+            GaugeMetricFamily, "watermark_seconds", "Event time up to which the input is complete.", min(marks)
+        )
+
+
+def _input_gauges(job: Job) -> Iterator[Metric]:
+    lags = {(topic, str(number)): each.lag for (topic, number), each in list(job.watcher.offsets.items())}
+    yield _family(GaugeMetricFamily, "lag_records", "Records not yet read.", lags, ("topic", "partition"))
+    yield _family(GaugeMetricFamily, "input_stalled_seconds", "Time since a newer sample came.", job.stalled_for)
+    yield _family(
+        GaugeMetricFamily, "unread_partitions", "Added partitions that are not read.", len(job.watcher.unread)
+    )
+    yield _family(GaugeMetricFamily, "kafka_up", "Whether the brokers answer.", job.watcher.trouble is None)
+    if job.engine.checkpoints:
+        age = time.monotonic() - job.board.checkpointed_at
+        yield _family(GaugeMetricFamily, "checkpoint_age_seconds", "Time since the last checkpoint.", age)

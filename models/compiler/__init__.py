@@ -1,0 +1,1 @@
+"""How the kernels are compiled, and the vector type that they use."""

@@ -1,0 +1,1 @@
+"""From samples to scores and alarms, for many series at once."""

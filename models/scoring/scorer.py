@@ -1,0 +1,182 @@
+"""The state of many series, and the call that scores a batch of their samples."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..fgn.trend import WINDOW
+from ..layout import as_bytes
+from ..model import Model
+from ..options import SeriesOptions
+from ..signals.clock import DAY
+from ..signals.sample import DOWN, FIRST_SAMPLES, UP, WARM_SAMPLES
+from ..signals.window import tables
+from . import stored
+from .alarms import ALARM, CHANGE, EVICTED, AlarmChange, describe_change
+from .ensemble import SIGNAL_COUNT, pack_models
+from .kernel import BAND, EXPECTED, HIGH, LOW, OUT_OF_RANGE, SCORES, SERIES, VALUE, score_batch
+from .zones import Zones
+
+_SIDES = {"both": 0.0, "up": 1.0, "down": -1.0}
+_NO_SIGNALS = np.empty((0, SIGNAL_COUNT), np.float32)
+
+
+class Scored(NamedTuple):
+    """The result for each sample of a batch."""
+
+    scored: np.ndarray  # false where a counter gives no rate: its first reading, a reset, a second one within a step
+    value: np.ndarray
+    expected: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    score: np.ndarray  # [lane, sample]
+    alarm: np.ndarray  # [lane, sample]
+    changes: list[AlarmChange]
+
+
+class Scorer:
+    """Holds one row of state for each series. A lane is an alarm state of its own over the same signals."""
+
+    def __init__(self, lanes: int = 1) -> None:
+        self.lanes = lanes
+        self._series = np.zeros(0, SERIES)
+        self._alarms = np.zeros((0, lanes), ALARM)
+        self._zones = Zones()
+        self._models: tuple[Model, ...] = ()
+        self._packed = pack_models(())
+        self._changes = np.zeros(0, CHANGE)
+        self._scratch = np.zeros(WINDOW)
+        self._tables = tuple(tables())
+
+    @property
+    def capacity(self) -> int:
+        return len(self._series)
+
+    def grow(self, capacity: int) -> None:
+        """Make room for at least this many rows."""
+        if capacity > self.capacity:
+            series, alarms = np.zeros(capacity, SERIES), np.zeros((capacity, self.lanes), ALARM)
+            as_bytes(series)[: self.capacity] = as_bytes(self._series)
+            as_bytes(alarms)[: self.capacity] = as_bytes(self._alarms)
+            self._series, self._alarms = series, alarms
+
+    def reset(self, row: int, options: SeriesOptions) -> None:
+        """Start a new series in a row."""
+        as_bytes(self._alarms)[row] = 0
+        as_bytes(self._series)[row] = 0
+        self.configure(row, options)
+
+    def configure(self, row: int, options: SeriesOptions) -> None:
+        """Change a series' options. What was learned is kept, unless a gauge becomes a counter or the reverse."""
+        series = self._series[row]
+        zone = self._zones.first_row(options.time_zone)
+        if series["settings"]["counter"] != options.counter:
+            as_bytes(self._series)[row] = 0
+        if series["settings"]["zone"] != zone:
+            series["clock"]["zone_row"] = zone
+        least = options.min_deviation, options.min_relative_deviation
+        rule = (_SIDES[options.direction], *least, options.threshold_shift)
+        series["settings"] = (options.step or 0.0, zone, options.counter, rule)
+
+    def score(
+        self,
+        rows: np.ndarray,
+        times: np.ndarray,
+        values: np.ndarray,
+        models: Sequence[Model],
+        choice: np.ndarray,
+        muted: np.ndarray,
+        signals: np.ndarray = _NO_SIGNALS,
+    ) -> Scored:
+        """Score samples in order. Within a row, times must increase and values must be finite.
+
+        `choice[lane, i]` is the index in `models` that scores sample i in a lane, or -1 for none. No alarm opens at a
+        `muted` sample. `signals`, a float32[sample, signal] array, receives the signals if it is given.
+        """
+        count = len(rows)
+        if tuple(models) != self._models:
+            self._models, self._packed = tuple(models), pack_models(models)
+        if len(self._changes) < count * self.lanes:
+            self._changes = np.zeros(count * self.lanes, CHANGE)
+        if not len(times) == len(values) == len(muted) == count or choice.shape != (self.lanes, count):
+            raise ValueError(f"expected {count} times, values and mutes, and a choice for each in {self.lanes} lanes")
+        batch = (
+            np.ascontiguousarray(rows, np.int64),
+            np.ascontiguousarray(times, np.float64),
+            np.ascontiguousarray(values, np.float64),
+            np.ascontiguousarray(choice, np.int32),
+            np.ascontiguousarray(muted, np.bool_),
+        )
+        # numba would compile the whole kernel again for each read-only array.
+        batch = tuple([array if array.flags.writeable else array.copy() for array in batch])
+        numbers, flags = np.empty((SCORES + self.lanes, count)), np.empty((1 + self.lanes, count), np.bool_)
+        state, fixed = (self._series, self._alarms, self._scratch), (self._packed, self._zones.table, *self._tables)
+        changed = score_batch(state, batch, fixed, (numbers, flags, self._changes, signals))
+        if changed == OUT_OF_RANGE:
+            raise IndexError(f"expected rows below {self.capacity} and choices below {len(models)}")
+        changes = [
+            describe_change(int(c["index"]), int(c["lane"]), int(c["reason"]), float(c["hurst"]), c["alarm"])
+            for c in self._changes[:changed]
+        ]
+        band = numbers[LOW], numbers[HIGH]
+        return Scored(flags[0], numbers[VALUE], numbers[EXPECTED], *band, numbers[SCORES:], flags[1:], changes)
+
+    def abandon(self, row: int) -> list[AlarmChange]:
+        """Close the open alarms of a series that is being evicted. The changes have the index -1."""
+        hurst = float(self._series[row]["learned"]["window"]["hurst"])
+        alarms = self._alarms[row]
+        changes = [
+            describe_change(-1, lane, EVICTED, hurst, alarm) for lane, alarm in enumerate(alarms) if alarm["open"]
+        ]
+        alarms["open"] = False
+        return changes
+
+    def describe(self, row: int) -> dict[str, Any]:
+        """Plain values that say why a series is or is not alarming. Score and alarm are those of the first lane."""
+        clock, learned, alarm = self._series[row]["clock"], self._series[row]["learned"], self._alarms[row, 0]
+        sample = learned["sample"]
+        samples, step, warm = int(sample["count"]), float(clock["step"]), bool(sample["warm"])
+        rest_of_day = int((DAY - sample["seconds"]) // step) + 1 if step else WARM_SAMPLES
+        to_go = min(WARM_SAMPLES + 1 - samples, max(rest_of_day, FIRST_SAMPLES + 1 - samples))
+        return {
+            "samples": samples,
+            "warm": warm,
+            "samples_until_warm": 0 if warm else max(to_go, 1),
+            "settling": bool(clock["settling"]),
+            "step": step if clock["step_known"] else None,
+            "hurst": float(learned["window"]["hurst"]),
+            "value": float(sample["value"]),
+            "expected": float(sample["expected"]),
+            "low": float(sample["expected"] - BAND * sample["tolerance"][DOWN]),
+            "high": float(sample["expected"] + BAND * sample["tolerance"][UP]),
+            "baseline_held": bool(learned["hold"]["age"]),
+            "score": float(alarm["score"]),
+            "alarm": bool(alarm["open"]),
+            "alarm_started_at": float(alarm["started_at"]) if alarm["open"] else None,
+        }
+
+    def counts(self) -> tuple[np.ndarray, np.ndarray]:
+        """Views of which rows are warm, and of which have an open alarm in each lane."""
+        return self._series["learned"]["sample"]["warm"], self._alarms["open"].T
+
+    def snapshot(self, used_rows: int) -> dict[str, Any]:
+        """A copy of the first rows, as plain values and arrays."""
+        return stored.save(self._series[:used_rows], self._alarms[:used_rows]) | {
+            "zones": list(self._zones.first_rows.items())
+        }
+
+    @classmethod
+    def restore(cls, state: dict[str, Any], lanes: int) -> "Scorer":
+        """The scorer of a snapshot. New lanes start with no alarm, and those beyond `lanes` are dropped."""
+        scorer = cls(lanes)
+        scorer._series, alarms = stored.load(state)
+        scorer._alarms = np.zeros((len(alarms), lanes), ALARM)
+        scorer._alarms[:, : alarms.shape[1]] = alarms[:, :lanes]
+        # A newer time zone database may give a zone other rows. Each clock finds its place again from the first.
+        zones = scorer._series["settings"]["zone"]
+        saved = zones.copy()
+        for name, first_row in state["zones"]:
+            zones[saved == first_row] = scorer._zones.first_row(name)
+        scorer._series["clock"]["zone_row"] = zones
+        return scorer

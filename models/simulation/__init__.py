@@ -1,0 +1,1 @@
+"""Series with known incidents, for training, tests and the demo."""

@@ -1,0 +1,95 @@
+"""Training examples: the signals of labelled series, thinned to the samples that can matter to a loss."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from ..scoring.series import LabelledSeries, series_signals
+from ..signals.clock import DAY
+from ..signals.observe import SIGNALS
+
+# An incident should be caught within this many samples.
+PROMPT = 8
+# Labels are not exact, so an alarm this near an incident is not a false one.
+MARGIN = 10
+# Normal samples are judged in stretches of this length, since a run of high scores is only one false alarm.
+STRETCH = 32
+# All of the loudest normal samples are kept, and of the quietest this share, with weights to make up for the rest.
+LOUD_SHARE = 0.01
+QUIET_KEPT = 0.01
+MOST_SAMPLES_OF_INCIDENT = 120
+
+_EVIDENCE = np.array([not signal.endswith(("series", "youth")) for signal in SIGNALS])
+
+
+class Examples(NamedTuple):
+    """One row for each kept sample, in order of series and time."""
+
+    features: np.ndarray  # float32[row, lag * signals + signal]
+    label: np.ndarray
+    series: np.ndarray
+    source: np.ndarray
+    weight: np.ndarray
+    stands_for: np.ndarray  # how many samples the row represents
+    group: np.ndarray  # the incident or the normal stretch; -1 beside an incident
+    telling: np.ndarray  # whether it counts for its group: in an incident, only samples that could open an alarm do
+    prompt: np.ndarray  # whether it is among an incident's first samples
+
+
+def collect(data: Iterable[LabelledSeries], signals: Sequence[str], lags: int, until: float | None) -> Examples | None:
+    """The examples from before `until`, or None if there is none."""
+    columns = [SIGNALS.index(signal) for signal in signals]
+    rng = np.random.default_rng(0)
+    parts, sources, groups = [], {}, 0
+    for series in data:
+        end = len(series.times) if until is None else np.searchsorted(series.times, until)
+        scored, values = series_signals(series.times[:end], series.values[:end], series.options)
+        times, labels = series.times[:end][scored], np.asarray(series.labels[:end][scored], bool)
+        if len(times) <= lags + STRETCH:
+            continue
+        warm_up = max(lags, min(int(0.15 * len(times)), int(np.searchsorted(times, times[0] + DAY))))
+        group, position = _groups(labels)
+        loudness = maximum_filter1d(values[:, _EVIDENCE].sum(axis=1), lags + 1, origin=lags // 2)
+        chance = _chance_of_keeping(loudness, labels, group, position)
+        chance[:warm_up] = 0
+        kept = np.flatnonzero(rng.random(len(chance)) < chance)
+        parts.append(
+            Examples(
+                np.hstack([values[kept - lag][:, columns] for lag in range(lags + 1)]),
+                labels[kept],
+                np.full(len(kept), len(parts)),
+                np.full(len(kept), sources.setdefault(series.source, len(sources))),
+                np.full(len(kept), series.weight),
+                1 / chance[kept],
+                np.where(group[kept] < 0, -1, group[kept] + groups),
+                _telling(values, labels, group)[kept],
+                labels[kept] & (position[kept] < PROMPT),
+            )
+        )
+        groups += group.max() + 1
+    return Examples(*(np.concatenate(column) for column in zip(*parts, strict=True))) if parts else None
+
+
+def _groups(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each sample's incident or normal stretch, and its position in it."""
+    index = np.arange(len(labels))
+    starts = np.r_[True, labels[1:] != labels[:-1]] | (~labels & (index % STRETCH == 0))
+    group = np.cumsum(starts) - 1
+    position = index - index[starts][group]
+    beside = np.convolve(labels, np.ones(2 * MARGIN + 1), "same") > 0
+    return np.where(beside & ~labels, -1, group), position
+
+
+def _telling(values: np.ndarray, labels: np.ndarray, group: np.ndarray) -> np.ndarray:
+    size, held, stuck = (values[:, SIGNALS.index(name)] for name in ("held.size", "context.held", "context.stuck"))
+    return (group >= 0) & (~labels | (size + held + stuck > 0))
+
+
+def _chance_of_keeping(loudness: np.ndarray, labels: np.ndarray, group: np.ndarray, position: np.ndarray) -> np.ndarray:
+    loud = max(np.quantile(loudness[~labels], 1 - LOUD_SHARE), 1e-6) if not labels.all() else 1.0
+    chance = np.clip((loudness / loud).astype(float) ** 6, QUIET_KEPT, 1)
+    chance[labels] = np.minimum(MOST_SAMPLES_OF_INCIDENT / np.bincount(group[labels])[group[labels]], 1)
+    chance[labels & (position < PROMPT)] = 1
+    return chance

@@ -1,0 +1,1 @@
+"""What a user sets: options, rules and mute windows."""

@@ -1,0 +1,140 @@
+"""Rules, which match series by name or label, and the policy that they add up to for one series."""
+
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from fnmatch import fnmatchcase
+from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+
+from ...models.options import SENSITIVITY_RANGE, SeriesOptions
+from ..data.samples import COUNTER, UNDECLARED
+from ..data.series_key import split_key
+from .duration import Duration
+from .mute import Mute
+
+COUNTER_SUFFIXES = ("_total", "_count", "_sum", "_bucket")
+MUTE_HORIZON = 8 * 86_400  # how far ahead daily windows that join up are followed
+
+
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError(f'unknown time zone {name!r}: expected a name such as "Europe/Berlin"') from None
+    return name
+
+
+TimeZone = Annotated[str, AfterValidator(_known_zone)]
+Sensitivity = Annotated[float, Field(ge=SENSITIVITY_RANGE[0], le=SENSITIVITY_RANGE[1])]
+Silence = Literal["alarm", "ignore", "zero"]
+
+
+def _as_it_looks(text: str) -> str:
+    """Undo what editors do to text unseen: split accents and no-break spaces."""
+    return text if text.isascii() else unicodedata.normalize("NFC", text).replace("\xa0", " ")
+
+
+def matches(pattern: str, key: str) -> bool:
+    """Whether a shell-style pattern fits a series' whole key, or its name alone."""
+    pattern, key = _as_it_looks(pattern), _as_it_looks(key)
+    return pattern == key or fnmatchcase(key, pattern) or ("{" in key and fnmatchcase(split_key(key)[0], pattern))
+
+
+class Rule(BaseModel):
+    """Settings for the series that fit `match` and all of `labels`. What a rule leaves out, it does not change."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    match: str = Field(default="*", min_length=1)
+    labels: dict[str, str] = {}
+    ignore: bool | None = None
+    type: Literal["counter", "gauge"] | None = None
+    step: Duration | None = Field(default=None, gt=0)
+    time_zone: TimeZone | None = None
+    direction: Literal["up", "down", "both"] | None = None
+    min_deviation: float | None = Field(default=None, ge=0)
+    min_relative_deviation: float | None = Field(default=None, ge=0)
+    sensitivity: Sensitivity | None = None
+    silence: Silence | None = None
+    mute: tuple[Mute, ...] = ()
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.silence == "zero" and self.step is None:
+            raise ValueError('silence = "zero" needs a step in the same rule')
+        return self
+
+    def fits(self, key: str, labels: Mapping[str, str]) -> bool:
+        return matches(self.match, key) and all(
+            name in labels and fnmatchcase(_as_it_looks(labels[name]), _as_it_looks(pattern))
+            for name, pattern in self.labels.items()
+        )
+
+
+@dataclass(frozen=True)
+class Policy:
+    """How one series is treated. `rules` holds the positions of the rules that fit it."""
+
+    rules: tuple[int, ...]
+    options: SeriesOptions
+    ignore: bool
+    silence: Silence
+    mute: tuple[Mute, ...]
+
+    def _spans(self, since: float, until: float) -> list[tuple[float, float]]:
+        zone = ZoneInfo(self.options.time_zone)
+        return sorted(span for window in self.mute for span in window.spans(since, until, zone))
+
+    def muted(self, times: NDArray[np.float64]) -> NDArray[np.bool_]:
+        muted = np.zeros(len(times), np.bool_)
+        for start, end in self._spans(times.min(), times.max()):
+            muted |= (times >= start) & (times < end)
+        return muted
+
+    def next_unmuted(self, moment: float) -> float:
+        """The end of the windows that cover `moment`, or `moment` itself."""
+        for start, end in self._spans(moment, moment + MUTE_HORIZON):
+            if start <= moment < end:
+                moment = end
+        return moment
+
+
+class Policies:
+    """Numbers the policies that a list of rules gives, so that a series need only store a number."""
+
+    def __init__(self, rules: Sequence[Rule], known: Sequence[tuple[tuple[int, ...], bool]] = ()) -> None:
+        self._rules = rules
+        self._numbers: dict[tuple[tuple[int, ...], bool], int] = {}
+        self.all: list[Policy] = []
+        for fitting, counter in known:
+            self._number(fitting, counter)
+
+    def number_of(self, key: str, kind: int) -> int:
+        name, labels = split_key(key)
+        fitting = tuple(position for position, rule in enumerate(self._rules) if rule.fits(key, labels))
+        return self._number(fitting, name.endswith(COUNTER_SUFFIXES) if kind == UNDECLARED else kind == COUNTER)
+
+    def known(self) -> list[tuple[tuple[int, ...], bool]]:
+        """Plain values from which the constructor makes the same numbering again."""
+        return list(self._numbers)
+
+    def _number(self, fitting: tuple[int, ...], counter: bool) -> int:
+        if (fitting, counter) not in self._numbers:
+            self._numbers[fitting, counter] = len(self.all)
+            self.all.append(self._combine(fitting, counter))
+        return self._numbers[fitting, counter]
+
+    def _combine(self, fitting: tuple[int, ...], counter: bool) -> Policy:
+        rules = [self._rules[position] for position in fitting]
+        said = {name: value for rule in rules for name, value in rule if value is not None}
+        said["counter"] = said["type"] == "counter" if "type" in said else counter
+        options = SeriesOptions(
+            **{field.name: said[field.name] for field in fields(SeriesOptions) if field.name in said}
+        )
+        mute = tuple(window for rule in rules for window in rule.mute)
+        return Policy(fitting, options, said.get("ignore", False), said.get("silence", "alarm"), mute)

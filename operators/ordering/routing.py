@@ -1,0 +1,134 @@
+"""Splits batches among a fixed number of shards, by a stable hash of the series."""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+from xxhash import xxh3_64_intdigest
+
+from ..config.options import DetectOptions
+from ..data.samples import Samples
+from ..data.stats import Stats
+from .batch import Batch, Progress
+from .clock import Reading
+
+# Bytewax sends a key to worker `hash(key) % workers`. The hash of the nth key here is n modulo 840, so the shards
+# spread evenly over up to 8 workers, and over 12 or 24. Stored state is filed under these keys: they cannot change.
+SHARD_KEYS = (
+    "s2818", "s224", "s240", "s959", "s1477", "s388", "s707", "s313", "s890", "s345", "s1316", "s308",
+    "s205", "s450", "s511", "s395", "s84", "s43", "s607", "s160", "s1368", "s945", "s1354", "s2196",
+)  # fmt: skip
+FIRST_IDS = np.array([shard * 2**64 // len(SHARD_KEYS) for shard in range(len(SHARD_KEYS))], np.uint64)
+
+QUEUED = np.dtype(
+    [
+        ("id", "u8"),  # the hash of the series key
+        ("time", "f8"),
+        ("value", "f8"),
+        ("weight", "f8"),  # see Samples.weights
+        ("floor", "f8"),  # the oldest time that was still in order when the sample arrived
+        ("arrival", "i4"),  # position in its round of batches; -1 once it has had to wait
+        ("row", "i4"),
+        ("kind", "i1"),
+        ("suspect", "?"),
+        ("overdue", "?"),
+    ],
+    align=True,
+)
+
+
+class PackedNames:
+    """Names that came from another process. Only a new series needs its name, so they are seldom unpacked."""
+
+    def __init__(self, packed: bytes) -> None:
+        self._packed = packed
+
+    def __getitem__(self, index: Any) -> Any:
+        return np.array(msgspec.msgpack.decode(self._packed), object)[index]
+
+
+class ShardBatch(NamedTuple):
+    """One shard's part of a round of batches. `samples` is sorted by series and time, and `names` runs beside it."""
+
+    shard: int
+    samples: NDArray[np.void]
+    names: NDArray[np.object_] | PackedNames
+    progress: list[Progress]
+    minutes: NDArray[np.int64]  # the minutes in which any series of any shard had a sample
+    revoked: list[float]
+    admit_before: int  # series that first come at or after this arrival are beyond max_series
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Bytewax pickles what goes to another process, and pickle is slow on strings and structured arrays."""
+        names = msgspec.msgpack.encode(self.names[:].tolist(), enc_hook=str)  # a name may be a subclass of str
+        return _unpack, (self.shard, self.samples.tobytes(), names, *self[3:])
+
+
+def _unpack(shard: int, samples: bytes, names: bytes, *rest: Any) -> ShardBatch:
+    return ShardBatch(shard, np.frombuffer(bytearray(samples), QUEUED), PackedNames(names), *rest)
+
+
+def series_id(key: str) -> int:
+    return xxh3_64_intdigest(key.encode())
+
+
+def route(batches: Sequence[Batch], options: DetectOptions, stats: Stats) -> Iterator[tuple[str, ShardBatch]]:
+    """A batch for every shard: even a shard with no samples needs to know how far time has come."""
+    filled = [(batch.samples, batch.reading) for batch in batches if batch.samples and batch.reading]
+    queue, names, possible = _columns(filled, options.lateness)
+    minutes = _active_minutes(queue["time"][possible])
+    present = np.isfinite(queue["value"])
+    if missing := np.count_nonzero(possible & ~present):
+        stats.reject("missing_value", int(missing))
+
+    order = _by_series_and_time(queue, np.flatnonzero(possible & present))
+    queue, names = queue.take(order), names[order]
+    progress = [batch.progress for batch in batches]
+    revoked = [timestamp for _, reading in filled for timestamp in reading.revoked]
+    admit_before = _admit_before(queue, options.max_series)
+    edges = [*np.searchsorted(queue["id"], FIRST_IDS).tolist(), len(queue)]
+    for shard, (start, end) in enumerate(pairwise(edges)):
+        yield (
+            SHARD_KEYS[shard],
+            ShardBatch(shard, queue[start:end], names[start:end], progress, minutes, revoked, admit_before),
+        )
+
+
+def _columns(filled: list[tuple[Samples, Reading]], lateness: float) -> tuple[NDArray, NDArray, NDArray]:
+    size = sum(len(samples) for samples, _ in filled)
+    queue, names, possible = np.zeros(size, QUEUED), np.empty(size, object), np.empty(size, np.bool_)
+    queue["arrival"] = np.arange(size)
+    start = 0
+    for samples, reading in filled:
+        span = slice(start, start := start + len(samples))
+        names[span], possible[span] = samples.series, ~reading.impossible
+        part = queue[span]
+        part["id"] = np.fromiter(map(xxh3_64_intdigest, map(str.encode, samples.series)), np.uint64, len(samples))
+        part["time"], part["value"] = samples.timestamps, samples.values
+        part["weight"] = np.nan if samples.weights is None else samples.weights
+        part["floor"], part["suspect"] = reading.seen - lateness, reading.suspect
+        if samples.kinds is not None:
+            part["kind"] = samples.kinds
+    return queue, names, possible
+
+
+def _active_minutes(times: NDArray[np.float64]) -> NDArray[np.int64]:
+    minutes = (times / 60).astype(np.int64)
+    return np.unique(minutes[np.diff(minutes, prepend=-1) != 0])
+
+
+def _by_series_and_time(queue: NDArray, chosen: NDArray[np.intp]) -> NDArray[np.intp]:
+    return chosen[np.lexsort((queue["time"][chosen], queue["id"][chosen]))]
+
+
+def _admit_before(queue: NDArray, max_series: int) -> int:
+    """Shards take their turns in a fixed order, so within a batch the cap must go by arrival to keep the old."""
+    if len(queue) > max_series:
+        ids = queue["id"]
+        firsts = np.minimum.reduceat(queue["arrival"], np.flatnonzero(np.r_[True, ids[1:] != ids[:-1]]))
+        if len(firsts) > max_series:
+            return int(np.sort(firsts)[max_series])
+    return np.iinfo(np.int32).max

@@ -1,0 +1,1 @@
+"""The stateful core of `detect`: each shard admits, scores and alarms on its share of the series."""

@@ -1,0 +1,44 @@
+"""Turns what the scorer and the silences report into events."""
+
+from ...models.model import Model
+from ...models.scoring.scorer import AlarmChange, Scored
+from ..data.events import Event
+from .silences import Change
+
+NO_MODEL = "none"  # closes the alarms of a shadow model that was withdrawn
+
+
+def deviation_event(
+    change: AlarmChange, series: str, timestamp: float, model: Model | None, scored: Scored | None
+) -> Event:
+    """`scored` is the batch that the change points into, or None if no sample caused it."""
+    at, closing = change.index, not change.firing
+    return Event(
+        state="resolved" if closing else "firing",
+        kind="deviation",
+        series=series,
+        started_at=float(change.started_at),
+        timestamp=timestamp,
+        model=model.name if model else NO_MODEL,
+        value=float(scored.value[at]) if scored else None,
+        expected=float(scored.expected[at]) if scored else None,
+        score=float(scored.score[change.lane, at]) if scored else None,
+        direction=change.direction,
+        hurst=float(change.hurst),
+        signals=tuple((name, float(share)) for name, share in change.signals),
+        reason=change.reason if closing else None,
+        peak_score=change.peak_score if closing else None,
+        peak_value=change.peak_value if closing else None,
+    )
+
+
+def no_data_event(change: Change, series: str, model: Model | None, reason: str | None) -> Event:
+    return Event(
+        state="firing" if change.firing else "resolved",
+        kind="no_data",
+        series=series,
+        started_at=change.started_at,
+        timestamp=change.timestamp,
+        model=model.name if model else NO_MODEL,
+        reason=None if change.firing else reason,
+    )

@@ -1,0 +1,256 @@
+"""The state of a share of the series, and the way of their samples: admit, order, score, raise alarms."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from bytewax.operators import StatefulBatchLogic
+from numpy.typing import NDArray
+
+from ...models.model import Model
+from ...models.scoring.scorer import Scored, Scorer
+from ..config.options import DetectOptions
+from ..config.rules import Policies, Policy
+from ..data.events import Finding, Scores
+from ..data.stats import Stats
+from ..data.stored import Sealed, seal, unseal
+from ..ordering import order
+from ..ordering.routing import ShardBatch
+from ..ordering.sequencer import Sequencer
+from .alarm import deviation_event, no_data_event
+from .lineup import OFF, Lineup
+from .roster import IGNORED, UNKNOWN, Roster
+from .silences import Change, Silences
+
+GROWTH = 1.25  # rows are large, so doubling would waste much memory
+
+
+@dataclass
+class Engine:
+    """What the shards of one process share."""
+
+    lineup: Lineup
+    options: DetectOptions = field(default_factory=DetectOptions)
+    stats: Stats = field(default_factory=Stats)
+    scores: bool = True  # emit scores beside events
+    bounded: bool = True  # the end of the input is the end of the data, not a shutdown
+    checkpoints: bool = True  # Bytewax asks for snapshots even when it will not store them
+    _shards: dict[int, "Shard"] = field(default_factory=dict)
+
+    @property
+    def shards(self) -> list["Shard"]:
+        return list(self._shards.values())
+
+    def enrol(self, number: int, shard: "Shard") -> None:
+        self._shards[number] = shard
+
+    def room(self) -> int:
+        return self.options.max_series - sum(len(shard.roster) for shard in self.shards)
+
+
+class Shard(StatefulBatchLogic[ShardBatch, Finding, Sealed | None]):
+    def __init__(self, engine: Engine, stored: Sealed | None) -> None:
+        state: dict[str, Any] = unseal(stored) if stored else {}
+        lanes = engine.lineup.lanes
+        self._engine = engine
+        rules = engine.options.all_rules()
+        self._rules = [rule.model_dump_json(exclude_defaults=True) for rule in rules]
+        same_rules = state.get("rules") == self._rules
+        self._policies = Policies(rules, state["policies"] if same_rules else ())
+        self.roster = Roster(state.get("roster"))
+        self.sequencer = Sequencer(engine.options, state.get("sequencer"))
+        self.silences = Silences(state.get("silences"))
+        self.scorer = Scorer.restore(state["scorer"], lanes) if state else Scorer(lanes)
+        self._rules_changed = bool(state) and not same_rules
+        self._stored = stored if self._rules_changed else None
+        self._number: int | None = None
+        if state:
+            self._enrol(state["number"])
+
+    def on_batch(self, values: list[ShardBatch]) -> tuple[Iterable[Finding], bool]:
+        if self._number is None:
+            self._enrol(values[0].shard)
+        found = self._apply_new_rules() if self._rules_changed else []
+        for batch in values:
+            self._admit(batch)
+            if revoked := self.sequencer.accept(batch):
+                self._engine.stats.reject(
+                    "impossible_time", revoked, f"a time far ahead of its neighbours: {batch.revoked}"
+                )
+            found += self._advance()
+        return found, self.RETAIN
+
+    def on_eof(self) -> tuple[Iterable[Finding], bool]:
+        if not self._engine.bounded or self._rules_changed:
+            return [], self.RETAIN
+        self.sequencer.finish()
+        return list(self._advance()), self.RETAIN
+
+    def snapshot(self) -> Sealed | None:
+        if not self._engine.checkpoints or self._rules_changed:
+            return self._stored
+        return seal(
+            {
+                "number": self._number,
+                "rules": self._rules,
+                "policies": self._policies.known(),
+                "roster": self.roster.state(),
+                "sequencer": self.sequencer.state(self.roster.used),
+                "silences": self.silences.state(),
+                "scorer": self.scorer.snapshot(self.roster.used),
+            }
+        )
+
+    def policy(self, row: int) -> Policy:
+        return self._policies.all[self.roster.policy[row]]
+
+    def model(self, row: int, time: float, lane: int = 0) -> Model | None:
+        models, choice = self._engine.lineup.choose(np.array([row]), np.array([time]), self.roster.fitting)
+        return None if choice[lane, 0] == OFF else models[choice[lane, 0]]
+
+    def _enrol(self, number: int) -> None:
+        self._number = number
+        self._engine.enrol(number, self)
+
+    def _admit(self, batch: ShardBatch) -> None:
+        samples, stats = batch.samples, self._engine.stats
+        unknown = self.roster.look_up(samples)
+        if len(unknown):
+            self._add_series(batch, unknown)
+            if len(refused := self.roster.look_up(samples)):
+                cap = self._engine.options.max_series
+                detail = f"{batch.names[refused[0]]!r} is new, and max_series = {cap} is reached"
+                stats.reject("too_many_series", int(np.count_nonzero(samples["row"] == UNKNOWN)), detail)
+        if self._engine.options.rules and (ignored := np.count_nonzero(samples["row"] == IGNORED)):
+            stats.count("ignored", int(ignored))
+
+    def _add_series(self, batch: ShardBatch, firsts: NDArray[np.int64]) -> None:
+        room = self._engine.room()
+        if (lacking := self.roster.shortfall(min(room, len(firsts)))) > 0:
+            capacity = int(GROWTH * len(self.roster.names)) + lacking
+            for part in (self.roster, self.sequencer, self.scorer):
+                part.grow(capacity)
+        samples = batch.samples[firsts]
+        rows = np.full(len(firsts), UNKNOWN, np.int32)
+        columns = (samples[name].tolist() for name in ("time", "arrival", "kind"))
+        for index, (name, time, arrival, kind) in enumerate(zip(batch.names[firsts], *columns, strict=True)):
+            policy = self._policies.number_of(name, kind)
+            if self._policies.all[policy].ignore:
+                rows[index] = IGNORED
+            elif room > 0 and arrival < batch.admit_before:
+                rows[index] = row = self.roster.take_row(name, policy, kind)
+                self._start(row, time)
+                room -= 1
+        self.roster.register(samples["id"][rows != UNKNOWN], rows[rows != UNKNOWN])
+
+    def _start(self, row: int, time: float) -> None:
+        policy = self.policy(row)
+        self.sequencer.start(row, time, policy)
+        self.scorer.reset(row, policy.options)
+
+    def _advance(self) -> Iterator[Finding]:
+        for out in self.sequencer.passes():
+            released, notices, repeated, late, late_row = out.tally.item()
+            if repeated:
+                self._engine.stats.reject("repeated", repeated)
+            if late:
+                self._engine.stats.reject(
+                    "late", late, f"{self.roster.names[late_row]!r} came after the allowed lateness"
+                )
+            found = self._score(out.rows[:released], out.times[:released], out.values[:released]) if released else []
+            if notices:
+                found += self._follow(out.notices[:notices].tolist())
+                found.sort(key=lambda finding: getattr(finding.item, "timestamp", -np.inf))
+            yield from found
+        yield from self._no_data(self.silences.fire_due(self.sequencer.watermark))
+
+    def _score(self, rows: NDArray[np.int64], times: NDArray[np.float64], values: NDArray[np.float64]) -> list[Finding]:
+        models, choice = self._engine.lineup.choose(rows, times, self.roster.fitting)
+        scored = self.scorer.score(rows, times, values, models, choice, self._muted(rows, times))
+        self._engine.stats.count("scored", int(np.count_nonzero(scored.scored)))
+        found = list(self._scores(rows, times, scored, choice)) if self._engine.scores else []
+        for change in scored.changes:
+            chosen = choice[change.lane, change.index]
+            model = None if chosen == OFF else models[chosen]
+            name, time = self.roster.names[rows[change.index]], float(times[change.index])
+            found.append(Finding(change.lane, deviation_event(change, name, time, model, scored)))
+        return found
+
+    def _scores(self, rows: NDArray, times: NDArray, scored: Scored, choice: NDArray) -> Iterator[Finding]:
+        for lane, chosen in enumerate(choice):
+            if len(kept := np.flatnonzero(scored.scored & (chosen != OFF))):
+                columns = (
+                    times,
+                    scored.value,
+                    scored.expected,
+                    scored.low,
+                    scored.high,
+                    scored.score[lane],
+                    scored.alarm[lane],
+                )
+                yield Finding(lane, Scores(self.roster.names[rows[kept]], *(column[kept] for column in columns)))
+
+    def _muted(self, rows: NDArray[np.int64], times: NDArray[np.float64]) -> NDArray[np.bool_]:
+        muted = np.zeros(len(rows), np.bool_)
+        for number, policy in enumerate(self._policies.all):
+            if policy.mute and (covered := self.roster.policy[rows] == number).any():
+                muted[covered] = policy.muted(times[covered])
+        return muted
+
+    def _follow(self, notices: list[tuple[int, int, float, float]]) -> list[Finding]:
+        found: list[Finding] = []
+        for kind, row, time, last in notices:
+            if kind == order.SILENT:
+                self.silences.begin(row, last, self.policy(row).next_unmuted(time))
+            elif kind == order.RETURNED:
+                found += self._no_data(self.silences.end(row, time), "returned")
+            else:
+                found += self._close_alarms(row, time, "evicted")
+        if gone := [row for kind, row, _, _ in notices if kind == order.GONE]:
+            self._engine.stats.count("evicted", len(gone))
+            self._forget(gone)
+        return found
+
+    def _forget(self, rows: list[int]) -> None:
+        """Free rows. A series that already has samples waiting starts afresh in its row."""
+        pending = self.sequencer.pending
+        waiting = pending[np.isin(pending["row"], rows)][::-1]
+        first_times = dict(zip(waiting["row"].tolist(), waiting["time"].tolist(), strict=True))
+        for row in rows:
+            if row in first_times:
+                self._start(row, first_times[row])
+            else:
+                self.sequencer.stop(row)
+        self.roster.free([row for row in rows if row not in first_times])
+
+    def _close_alarms(self, row: int, time: float, reason: str) -> Iterator[Finding]:
+        for change in self.scorer.abandon(row):
+            event = deviation_event(change, self.roster.names[row], time, self.model(row, time, change.lane), None)
+            yield Finding(change.lane, replace(event, reason=reason))
+        yield from self._no_data(self.silences.end(row, time), reason)
+
+    def _no_data(self, changes: Iterable[Change], reason: str | None = None) -> Iterator[Finding]:
+        for change in changes:
+            model = self.model(change.row, change.timestamp)
+            yield Finding(0, no_data_event(change, self.roster.names[change.row], model, reason))
+
+    def _apply_new_rules(self) -> list[Finding]:
+        """The rules differ from those in the stored state. This may close alarms, so it waits for the first batch."""
+        found: list[Finding] = []
+        ignored = []
+        for row in self.roster.rows().tolist():
+            self.roster.policy[row] = self._policies.number_of(self.roster.names[row], int(self.roster.kind[row]))
+            policy = self.policy(row)
+            self.sequencer.configure(row, policy)
+            self.scorer.configure(row, policy.options)
+            now = max(self.sequencer.watermark, self.sequencer.last_time(row))
+            if policy.ignore:
+                found += self._close_alarms(row, now, "ignored")
+                ignored.append(row)
+            elif policy.silence != "alarm":
+                found += self._no_data(self.silences.end(row, now), "ignored")
+        self.sequencer.pending = self.sequencer.pending[~np.isin(self.sequencer.pending["row"], ignored)]
+        self._forget(ignored)
+        self._rules_changed, self._stored = False, None
+        return found

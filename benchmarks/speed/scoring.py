@@ -18,7 +18,9 @@ def scoring_rate(series: int, samples: int) -> float:
     fresh.reset(0, SeriesOptions())
     rows = np.arange(series)
     _, learned, alarms = (array[rows % PROTOTYPES] for array in prototypes())
-    scorer = Scorer.restore(fresh.snapshot(1) | {"series": learned, "alarms": alarms}, 1)
+    state = fresh.snapshot(1)
+    state["series"]["bytes"], state["alarms"]["bytes"] = learned, alarms
+    scorer = Scorer.restore(state, 1)
     models, choice, muted = [load_model("default")], np.zeros((1, series), np.int32), np.zeros(series, bool)
     seconds = []
     for tick in range(WARM_TICKS, WARM_TICKS + 1 + samples // series):

@@ -34,7 +34,7 @@ def _states(samples: Samples) -> list[dict[str, Any]]:
 
 
 def _per_series(state: dict[str, Any]) -> list[np.ndarray]:
-    return [state["sequencer"]["presence"], state["scorer"]["series"], state["scorer"]["alarms"]]
+    return [state["sequencer"]["presence"], state["scorer"]["series"]["bytes"], state["scorer"]["alarms"]["bytes"]]
 
 
 @cache

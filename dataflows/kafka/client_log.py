@@ -11,6 +11,9 @@ from collections.abc import Sequence
 
 _log = logging.getLogger(__name__)
 
+# A broker refuses a login and hangs up at once. A client that is slow to read may see only the hanging up.
+LOGIN_CUT_OFF = "SASL authentication failed: the broker hung up on the login; check the username and password"
+
 _FRESH_SECONDS = 15.0  # An older failure says nothing about the present one.
 _REFUSAL = re.compile(
     r"SASL ?authentication ?(error|failed)|Unsupported ?SASL ?mechanism|certificate verify failed", re.I

@@ -1,6 +1,7 @@
 """The client on confluent-kafka, which wraps librdkafka."""
 
 import logging
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -16,10 +17,12 @@ from confluent_kafka.admin import AdminClient, OffsetSpec  # pyright: ignore[rep
 from confluent_kafka.cimpl import NewTopic
 
 from ..client import CONNECT, EARLIEST, LATEST, Client, KafkaError, Reader, Refused, TryAgain, Writer
-from ..client_log import ClientLog
+from ..client_log import LOGIN_CUT_OFF, ClientLog
 from ..connection import Connection
 from .groups import GroupOffsets
 from .streams import GONE, PASSING, ConfluentReader, ConfluentWriter
+
+_CUT_OFF_IN_LOGIN = re.compile(r"Disconnected.* in state AUTH_REQ")
 
 
 class ConfluentClient(Client):
@@ -46,7 +49,7 @@ class ConfluentClient(Client):
 
         def on_error(error: Code) -> None:
             if error.code() != Code._ALL_BROKERS_DOWN:  # That one only sums up the errors before it.
-                log.connection_failed(error.str())
+                log.connection_failed(LOGIN_CUT_OFF if _CUT_OFF_IN_LOGIN.search(error.str()) else error.str())
 
         logger = logging.Logger("librdkafka")
         logger.addHandler(log)

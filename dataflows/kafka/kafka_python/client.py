@@ -14,13 +14,14 @@ from kafka.net.compat import KafkaNetClient
 from kafka.structs import OffsetAndMetadata, TopicPartition
 
 from ..client import CONNECT, Client, KafkaError, Reader, Refused, TryAgain, Writer
-from ..client_log import ClientLog
+from ..client_log import LOGIN_CUT_OFF, ClientLog
 from ..connection import Connection, is_secret
 from .streams import PythonReader, PythonWriter, describe, reader_config, writer_config
 
 _KINDS = (KafkaAdminClient, KafkaConsumer, KafkaProducer)
 # librdkafka's mock cluster answers the newest version request in a form that kafka-python cannot decode.
 _MOCK_SYMPTOM, _MOCK_VERSION = "Unable to decode response", (2, 3)
+_SASL_AUTHENTICATE = 36  # The protocol's number for that request.
 _OUR_IMPATIENCE = re.compile("KafkaTimeoutError|RequestTimedOutError|Cancelled")  # These tell no cause.
 
 
@@ -31,7 +32,14 @@ class _PythonLog(ClientLog):
         super().emit(record)
         _, lost, cause = record.getMessage().partition("Connection lost: ")
         if lost and not _OUR_IMPATIENCE.search(cause):
-            self.connection_failed(cause.removeprefix("KafkaConnectionError: "))
+            unanswered = "socket disconnected" in cause and _awaits_login(record)
+            self.connection_failed(LOGIN_CUT_OFF if unanswered else cause.removeprefix("KafkaConnectionError: "))
+
+
+def _awaits_login(record: logging.LogRecord) -> bool:
+    """Whether the connection that a log record is about has sent its credentials, and has had no answer."""
+    parser = getattr(record.args[0], "parser", None) if isinstance(record.args, tuple) and record.args else None
+    return any(header.request_api_key == _SASL_AUTHENTICATE for header in getattr(parser, "in_flight_requests", ()))
 
 
 class PythonClient(Client):

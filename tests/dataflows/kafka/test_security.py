@@ -10,6 +10,7 @@ from hurstwatch.dataflows.kafka.client import DeliveryFailed, KafkaError, Missin
 from hurstwatch.dataflows.kafka.connect import connect
 from hurstwatch.dataflows.kafka.connection import Connection
 from hurstwatch.errors import HurstwatchError
+from support.proxy import hanging_up_on
 from support.reading import read_until
 from support.topics import admin_for, create_topic, produce, unique_name
 from support.waiting import wait_for
@@ -106,6 +107,15 @@ def test_a_wrong_password_fails_early_and_is_not_shown(connection, mechanism, ca
     assert str(raised.value).startswith("cannot connect")  # Not "cannot reach in 10 s".
     assert "wrong-horse" not in f"{raised.value}{caplog.text}"
     assert "\n" not in str(raised.value)
+
+
+def test_a_broker_that_hangs_up_on_a_login_has_refused_it(secured, connection):
+    """That is all that a busy client may see of a refusal."""
+    with hanging_up_on(b"wrong-horse", secured.addresses["SASL_PLAINTEXT"]) as address:
+        wrong = connection("SASL_PLAINTEXT", brokers=address, password="wrong-horse")
+        with pytest.raises(Unreachable, match=r"^cannot connect.*(?i:authentication)") as raised:
+            connect(wrong)
+    assert "address" not in str(raised.value)
 
 
 def test_a_broker_with_an_unknown_certificate_is_refused(connection, pem):

@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from math import inf
 from pathlib import Path
 from typing import NamedTuple
@@ -65,14 +64,11 @@ class FileHistory(History):
         self._stopped = False
 
     def read(self, flow: Dataflow, engine: Engine, span: Span, on_progress: Callable[[int], object]) -> Stream[Batch]:
-        table = self.table
-        rows = slice(*table.timestamps.searchsorted([span.first_read, span.until]))
-        part = replace(table, series=table.series[rows], timestamps=table.timestamps[rows], values=table.values[rows])
-        self.size = len(part)
-        engine.stats.rejected.update(table.rejected)
+        self.size = self.table.count(span.first_read, span.until)
+        engine.stats.rejected.update(self.table.rejected)
 
         def batches() -> Iterator[Samples]:
-            for batch in part.batches(FILE_BATCH):
+            for batch in self.table.batches(FILE_BATCH, span.first_read, span.until):
                 if self._stopped:
                     return
                 yield batch

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ...models.training.evaluation import runs
 from ...operators.data.series_key import split_key
 from ..files import Incident, Table
 from ..files.grid import clean_name
@@ -20,8 +19,9 @@ class Labels:
     def __init__(self, windows: Sequence[Incident] = (), table: Table | None = None) -> None:
         self.incidents = list(windows)
         self._marked: dict[str, list[int]] = defaultdict(list)
-        if table is not None and table.labels is not None:
-            self._add_column(table)
+        for name, first, last in table.labelled_runs() if table else ():
+            self._marked[name].append(len(self.incidents))
+            self.incidents.append(Incident(name, first, last))
         self.starts = np.array([incident.start for incident in self.incidents], float)
         self.ends = np.array([incident.end for incident in self.incidents], float)
         # Trying every window on every series would take minutes, so plain names are looked up.
@@ -42,10 +42,3 @@ class Labels:
                     numbers += self._windows[pattern]
             self._found[series] = np.array(sorted(numbers), np.intp)
         return self._found[series]
-
-    def _add_column(self, table: Table) -> None:
-        for name, times, _, labels in table.by_series():
-            assert labels is not None
-            for first, last in zip(*runs(labels), strict=True):
-                self._marked[name].append(len(self.incidents))
-                self.incidents.append(Incident(name, float(times[first]), float(times[last])))

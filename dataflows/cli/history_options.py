@@ -69,7 +69,7 @@ class HistoryFlags:
         windows = read_labels(self.labels, self.file_options) if self.labels else []
         if self.paths:
             table = read_table(self.paths, self.file_options)
-            labelled = bool(windows) or table.labels is not None
+            labelled = bool(windows) or table.labelled
             return FileHistory(table, self.paths), Labels(windows, table) if labelled else None
         topics = list(dict.fromkeys(name.strip() for flag in self.topics for name in flag.split(",")))
         client = stack.enter_context(connect(settings.kafka))

@@ -19,8 +19,8 @@ _UTC_NAMES = ("Z", "UTC", "GMT")
 _LONGEST = 100
 
 
-def day_first_shown(cells: Iterable[str]) -> tuple[bool | None, str | None]:
-    """Whether the dates show the day first, or None if they do not show it; and a date that could be read both ways."""
+def day_first_votes(cells: Iterable[str]) -> tuple[int, str | None]:
+    """How many more dates show the day first than the month; and a date that could be read both ways."""
     votes, doubtful = 0, None
     for cell in cells:
         found = _NUMERIC_DATE.match(cell)
@@ -33,7 +33,7 @@ def day_first_shown(cells: Iterable[str]) -> tuple[bool | None, str | None]:
             votes += 1
         elif first != second:
             doubtful = doubtful or cell
-    return (votes > 0 if votes else None), doubtful
+    return votes, doubtful
 
 
 def parse_moment(cell: str, day_first: bool, zone: ZoneInfo) -> datetime | None:

@@ -1,7 +1,7 @@
-"""A file as named columns, before we know what they mean."""
+"""A piece of a file as named columns, before we know what they mean."""
 
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from ...errors import HurstwatchError
 from ...operators.formats.rejects import excerpt
+from . import limits
 from .columns import plain_name
 
 pc: Any = pyarrow.compute  # its functions are made at import, where a type checker cannot see them
@@ -30,6 +31,14 @@ class Grid:
     place_name: str = "line"
     delimiter: str | None = None
     malformed: list[str] = field(default_factory=list)  # a message for each row that is not among the columns
+
+    def __post_init__(self) -> None:
+        limits.check_size(self.path, len(self.columns))
+        for column in self.columns:
+            if column.nbytes > limits.LONGEST_CELL and is_text(column):
+                lengths = pc.binary_length(column)
+                if (longest := pc.max(lengths).as_py() or 0) > limits.LONGEST_CELL:
+                    raise limits.too_long(self.where(pc.index(lengths, longest).as_py()), "a cell", limits.LONGEST_CELL)
 
     def __len__(self) -> int:
         return len(self.places)
@@ -64,6 +73,25 @@ class Grid:
         return f"{self.where(row)}: {shown} in column {excerpt(self.header[column])}"
 
 
+def join_grids(path: Path, pieces: Iterable[Grid]) -> Grid:
+    """A whole file as one grid. The pieces of a JSON file may differ in their columns and in the types of these."""
+    grids = list(pieces)
+    if len(grids) < 2:
+        return grids[0] if grids else Grid(path, [], [], np.empty(0, np.int64))
+    alike = all(grid.header == grids[0].header for grid in grids)
+    header = grids[0].header if alike else list(dict.fromkeys(name for grid in grids for name in grid.header))
+    columns = []
+    for index, name in enumerate(header):
+        parts = [
+            grid.columns[index if alike else grid.header.index(name)] if name in grid.header else pa.nulls(len(grid))
+            for grid in grids
+        ]
+        kind = parts[0].type if len({part.type for part in parts}) == 1 else pa.large_string()
+        columns.append(pa.concat_arrays([part.cast(kind) for part in parts]))
+    places, malformed = np.concatenate([grid.places for grid in grids]), [m for grid in grids for m in grid.malformed]
+    return Grid(path, header, columns, places, grids[0].place_name, grids[0].delimiter, malformed)
+
+
 def text_column(cells: Any) -> pa.Array:
     """Trim text cells, and make the empty ones null."""
     trimmed = pc.utf8_trim_whitespace(cells)
@@ -77,7 +105,7 @@ def is_text(column: pa.Array) -> bool:
 
 def as_mask(flags: Any) -> NDArray[np.bool_]:
     """Arrow booleans for numpy, with null as False."""
-    return flags.fill_null(False).to_numpy(zero_copy_only=False, writable=True)
+    return (flags.fill_null(False) if flags.null_count else flags).to_numpy(zero_copy_only=False, writable=True)
 
 
 def as_floats(column: Any) -> NDArray[np.float64]:

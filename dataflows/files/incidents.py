@@ -11,8 +11,9 @@ from ...errors import HurstwatchError
 from ...operators.data.series_key import split_key
 from ...operators.formats.rejects import excerpt
 from . import columns
-from .grid import Grid, clean_name, distinct
-from .loading import load_grid
+from .evidence import Evidence
+from .grid import Grid, clean_name, distinct, join_grids
+from .loading import load_grids
 from .options import FileOptions
 from .times import read_times
 
@@ -41,7 +42,7 @@ def _glob(text: str, pattern: str) -> bool:
 def read_labels(path: str | Path, options: FileOptions | None = None) -> list[Incident]:
     """Read a table of series, start and end. Any bad row is an error: a lost incident would skew every figure."""
     options = options or FileOptions()
-    grid = load_grid(Path(path), options)
+    grid = join_grids(Path(path), load_grids(Path(path), options))
     if grid.malformed:
         raise HurstwatchError(grid.malformed[0])
     if not len(grid):
@@ -53,7 +54,9 @@ def read_labels(path: str | Path, options: FileOptions | None = None) -> list[In
 
     # Read as one column, so that a date in either settles the order of day and month for both.
     both = pa.concat_arrays([grid.columns[index].cast(pa.large_string()) for index in (start, end)])
-    times = read_times(both, options, describe)
+    evidence = Evidence()
+    times = read_times(both, options, describe, evidence)
+    evidence.conclude()
     if np.isnan(times).any():
         raise HurstwatchError(f"{describe(int(np.argmax(np.isnan(times))))} is not a time")
     patterns, codes = distinct(grid.columns[series])

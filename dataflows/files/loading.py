@@ -1,16 +1,16 @@
-"""Opens a file of any kind as a grid."""
+"""Opens a file of any kind as grids, one for each piece of it."""
 
 import re
+from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
-
-import numpy as np
 
 from ...errors import HurstwatchError
 from .csv_file import read_csv
 from .grid import Grid, clean_name
 from .json_file import read_json
 from .options import FileOptions
-from .text import decode_text, read_bytes
+from .text import decode_text, read_blocks, whole_lines
 
 _EXTENSIONS = re.compile(r"(?:\.(csv|tsv|txt|json|jsonl|ndjson|parquet|pq))?(?:\.gz)?$", re.IGNORECASE)
 _JSON_START = re.compile(r"\s*[\[{]")
@@ -31,19 +31,23 @@ def split_name(path: Path) -> tuple[str, str]:
     return clean_name(name[: found.start()]) or name, (found[1] or "").lower()
 
 
-def load_grid(path: Path, options: FileOptions) -> Grid:
-    data = read_bytes(path)
+def load_grids(path: Path, options: FileOptions) -> Iterator[Grid]:
+    blocks = read_blocks(path)
+    head = next(blocks, b"")
+    blocks = chain([head], blocks)
     stem, kind = split_name(path)
-    if data.startswith(b"PAR1") or kind in ("parquet", "pq"):
+    if head.startswith(b"PAR1") or kind in ("parquet", "pq"):
         from .parquet_file import read_parquet
 
-        return read_parquet(path, data)
+        return read_parquet(path, blocks)
     for magic, advice in _OTHER_KINDS.items():
-        if data.startswith(magic):
+        if head.startswith(magic):
             raise HurstwatchError(f"{path}: the file is {advice}")
-    text = decode_text(data, path, options.encoding, "name its code page with --encoding, or save it as UTF-8")
-    if not text or text.isspace():
-        return Grid(path, [], [], np.empty(0, np.int64))
-    if kind in ("json", "jsonl", "ndjson") or (kind not in ("csv", "tsv") and _JSON_START.match(text)):
-        return read_json(path, text, stem)
-    return read_csv(path, text, options)
+    texts = decode_text(blocks, path, options.encoding, "name its code page with --encoding, or save it as UTF-8")
+    start = next((text for text in texts if text.strip()), None)
+    if start is None:
+        return iter(())
+    texts = chain([start], texts)
+    if kind in ("json", "jsonl", "ndjson") or (kind not in ("csv", "tsv") and _JSON_START.match(start)):
+        return read_json(path, texts, stem)
+    return read_csv(path, whole_lines(texts, path), options)

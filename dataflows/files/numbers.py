@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from ...errors import HurstwatchError
+from .evidence import Evidence
 from .grid import Grid, as_floats, as_mask, distinct, is_text, pc
 from .options import FileOptions
 from .units import split_count
@@ -49,29 +49,40 @@ class Numbers(NamedTuple):
     units: NDArray[np.object_] | None = None
 
 
-def decimal_mark(grid: Grid, columns: Sequence[int], options: FileOptions) -> str:
+def decimal_mark(grid: Grid, columns: Sequence[int], options: FileOptions, evidence: Evidence) -> str:
     """The mark that the file's numbers show. `1,234` alone shows none, and nor does `1.234` among semicolons."""
     if options.decimal:
         return "," if options.decimal == "comma" else "."
     texts = {index: grid.columns[index] for index in columns if is_text(grid.columns[index])}
+    doubt = _first_doubt(grid, texts)
+    if not evidence.anywhere("doubtful mark", doubt):
+        return "."
+    points, commas = (
+        sum(pc.sum(pc.match_substring_regex(column, _SHOWS_MARK[mark])).as_py() or 0 for column in texts.values())
+        for mark in ".,"
+    )
+    answer = evidence.vote("decimal comma", commas - points)
+    if doubt and not answer:
+        evidence.refuse(
+            f"{doubt} may have a decimal mark or a thousands separator; "
+            "give the file's decimal mark with --decimal point or --decimal comma"
+        )
+    return "," if answer > 0 else "."
+
+
+def _first_doubt(grid: Grid, texts: dict[int, pa.Array]) -> str | None:
     doubtful = r"^\W*\d+[.,]\d" if grid.delimiter == ";" else rf"^\W*[\d.{_SPACERS}]*,\d"
     for index, cells in texts.items():
-        if grid.delimiter != ";" and not pc.any(pc.match_substring(cells, ",")).as_py():
-            continue
-        rows = np.flatnonzero(as_mask(pc.match_substring_regex(cells, doubtful)))
-        if not len(rows):
-            continue
-        points, commas = (
-            sum(pc.sum(pc.match_substring_regex(column, _SHOWS_MARK[mark])).as_py() or 0 for column in texts.values())
-            for mark in ".,"
-        )
-        if points == commas:
-            raise HurstwatchError(
-                f"{grid.cell(index, rows[0])} may have a decimal mark or a thousands separator; "
-                "give the file's decimal mark with --decimal point or --decimal comma"
-            )
-        return "." if points > commas else ","
-    return "."
+        if grid.delimiter == ";" or _may_hold_comma(cells):
+            rows = np.flatnonzero(as_mask(pc.match_substring_regex(cells, doubtful)))
+            if len(rows):
+                return grid.cell(index, rows[0])
+    return None
+
+
+def _may_hold_comma(cells: pa.Array) -> bool:
+    characters = cells.buffers()[2]
+    return characters is not None and b"," in characters.to_pybytes()
 
 
 def read_numbers(column: pa.Array, mark: str) -> Numbers:

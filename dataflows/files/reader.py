@@ -4,44 +4,78 @@ import logging
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-import numpy as np
-from numpy.typing import NDArray
-
 from ...errors import HurstwatchError
 from . import columns
-from .grid import Grid
-from .loading import load_grid, split_name
+from .evidence import Evidence
+from .grid import Grid, join_grids
+from .joining import to_one_unit, warn_of_conflicts
+from .loading import load_grids, split_name
 from .options import FileOptions
 from .rejections import Rejections
-from .samples import Part, read_samples
-from .table import Table, rows_by_series
-from .units import to_one_unit
+from .rows import Rows
+from .samples import SampleReader
+from .table import ROW, Table
 
 logger = logging.getLogger(__name__)
+
+_MOST_READINGS = 5  # one answer can change another, as the decimal mark does which columns hold numbers
 
 
 def read_table(paths: Iterable[str | Path], options: FileOptions | None = None) -> Table:
     """Read files, and the data files directly inside folders. A series that is in several files is joined."""
-    options = options or FileOptions()
     given = [Path(path) for path in paths]
-    rejections = Rejections()
-    parts: list[Part] = []
-    for path in _files(given):
-        grid = load_grid(path, options)
-        if len(grid.malformed) > len(grid):
-            rows = len(grid.malformed) + len(grid)
-            raise HurstwatchError(f"{grid.malformed[0]}; {len(grid.malformed)} of {rows} rows cannot be read")
-        rejections.add("malformed", grid.malformed)
-        if not len(grid):
-            logger.warning("%s: no rows of data", path)
-        elif _lists_incidents(grid, options):
-            logger.warning("%s: skipped, as it lists incidents and not samples", path)
-        else:
-            parts += read_samples(grid, options, rejections)
-    rejections.log_totals()
-    if not any(len(part.timestamps) for part in parts):
+    files = list(_files(given))
+    gathered = _Gathered(options or FileOptions())
+    for number, path in enumerate(files):
+        gathered.add(number, path)
+    gathered.rejections.log_totals()
+    if not len(gathered.rows):
         raise HurstwatchError(f"no samples in {', '.join(map(str, given[:3]))}{' and more' * (len(given) > 3)}")
-    return _join(parts, rejections)
+    names = list(gathered.keys)
+    to_one_unit(gathered.rows, names, list(gathered.units))
+    rows = gathered.rows.sort("time")
+    if gathered.shared:
+        warn_of_conflicts(rows, names, files)
+    return Table(names, rows, gathered.labelled, gathered.rejections.counts)
+
+
+class _Gathered:
+    """The samples of the files so far."""
+
+    def __init__(self, options: FileOptions) -> None:
+        self._options = options
+        self.rows, self.rejections = Rows(ROW), Rejections()
+        self.keys: dict[str, int] = {}
+        self.units = {"": 0}
+        self.labelled = False
+        self.shared = False  # whether a series is in more than one file
+
+    def add(self, number: int, path: Path) -> None:
+        rows, keys = len(self.rows), len(self.keys)
+        earlier, whole = None, not path.is_file()  # a pipe cannot be read again
+        for reading in range(1, _MOST_READINGS + 1):
+            evidence = Evidence(earlier)
+            reader = SampleReader(path, self._options, evidence, self.keys, self.units)
+            grids, pieces = load_grids(path, self._options), 0
+            for grid in [join_grids(path, grids)] if whole else grids:
+                if len(grid) and _lists_incidents(grid, self._options):
+                    logger.warning("%s: skipped, as it lists incidents and not samples", path)
+                    return
+                pieces += 1
+                for samples in reader.read(grid):
+                    samples["file"] = number
+                    self.shared |= bool(samples["series"].min(initial=keys) < keys)
+                    self.rows.append(samples)
+            whole = evidence.needs_whole and pieces > 1
+            if (evidence.consistent and not whole) or reading == _MOST_READINGS:
+                reader.finish()
+                self.rejections.take(reader.rejections)
+                self.labelled |= reader.labelled
+                return
+            earlier = None if whole else evidence
+            self.rows.truncate(rows)
+            while len(self.keys) > keys:
+                self.keys.popitem()
 
 
 def _files(paths: list[Path]) -> Iterator[Path]:
@@ -68,58 +102,3 @@ def _lists_incidents(grid: Grid, options: FileOptions) -> bool:
     present = set(grid.plain_header)
     spans = present.intersection(columns.START) and present.intersection(columns.END)
     return bool(spans) and not options.time_column and present.isdisjoint((*columns.TIME, *columns.VALUE))
-
-
-def _join(parts: list[Part], rejections: Rejections) -> Table:
-    ids: dict[str, int] = {}
-    renumbered, shared = [], False
-    for part in parts:
-        new = np.zeros(len(part.names), np.int32)
-        for old in np.flatnonzero(np.bincount(part.series)):
-            shared |= part.names[old] in ids
-            new[old] = ids.setdefault(part.names[old], len(ids))
-        renumbered.append(new[part.series])
-    names, series = list(ids), np.concatenate(renumbered)
-    timestamps = np.concatenate([part.timestamps for part in parts])
-    values = np.concatenate([part.values for part in parts])
-    values[np.isinf(values)] = np.nan
-    if any(part.units is not None for part in parts):
-        _convert_units(names, series, values, parts)
-    if shared:
-        _warn_of_conflicts(names, series, timestamps, values, parts)
-    order = np.argsort(timestamps, kind="stable")
-    labels = None
-    if any(part.labels is not None for part in parts):
-        flags = [np.zeros(len(part.values), np.bool_) if part.labels is None else part.labels for part in parts]
-        labels = np.concatenate(flags)[order]
-    return Table(names, series[order], timestamps[order], values[order], labels, rejections.counts)
-
-
-def _warn_of_conflicts(
-    names: list[str],
-    series: NDArray[np.int32],
-    timestamps: NDArray[np.float64],
-    values: NDArray[np.float64],
-    parts: list[Part],
-) -> None:
-    """Files that disagree about a series are likely of different things, such as a `cpu` column from each host."""
-    order = np.lexsort((timestamps, series))
-    source = np.repeat(np.arange(len(parts)), [len(part.values) for part in parts])[order]
-    same_slot = (np.diff(series[order]) == 0) & (np.diff(timestamps[order]) == 0)
-    conflicts = np.flatnonzero(same_slot & (np.diff(source) != 0) & (np.abs(np.diff(values[order])) > 0))
-    if len(conflicts):
-        first = conflicts[0]
-        logger.warning(
-            "%s and %s give %r different values for the same time (%d such samples in all); "
-            "columns of the same name are one series, so rename them if they are not",
-            *(parts[source[first]].path, parts[source[first + 1]].path, names[series[order[first]]], len(conflicts)),
-        )
-
-
-def _convert_units(names: list[str], series: NDArray[np.int32], values: NDArray[np.float64], parts: list[Part]) -> None:
-    units = np.concatenate(
-        [np.full(len(part.values), "", object) if part.units is None else part.units for part in parts]
-    )
-    for name, rows in zip(names, rows_by_series(series, len(names)), strict=True):
-        if any(units[rows]):
-            values[rows] = to_one_unit(name, values[rows], units[rows].tolist())

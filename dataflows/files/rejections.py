@@ -14,16 +14,25 @@ class Rejections:
 
     def __init__(self) -> None:
         self.counts: Counter[str] = Counter()
+        self._first: list[tuple[str, str]] = []
 
     def add(self, cause: str, messages: Sequence[str]) -> None:
         self.add_many(cause, len(messages), messages.__getitem__)
 
     def add_many(self, cause: str, count: int, describe: Callable[[int], str]) -> None:
         """`describe(n)` says where the n-th is and what is wrong with it. It is called only for those logged."""
-        for n in range(min(count, _LOGGED_PER_CAUSE - self.counts[cause])):
-            logger.warning("%s; skipped", describe(n))
+        self._first += [(cause, describe(n)) for n in range(min(count, _LOGGED_PER_CAUSE - self.counts[cause]))]
         if count:
             self.counts[cause] += count
+
+    def take(self, of_file: "Rejections") -> None:
+        """Add and log those of a file that was read to its end."""
+        room = Counter({cause: _LOGGED_PER_CAUSE - self.counts[cause] for cause in of_file.counts})
+        for cause, message in of_file._first:
+            if room[cause] > 0:
+                logger.warning("%s; skipped", message)
+            room[cause] -= 1
+        self.counts += of_file.counts
 
     def log_totals(self) -> None:
         for cause, count in self.counts.items():

@@ -3,39 +3,83 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from math import inf
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...operators.data.samples import Samples
+from .rows import Rows
+
+# `series` is an index into the table's names, `value` is NaN where it is missing, and `label` marks an incident.
+ROW = np.dtype([("time", "f8"), ("value", "f8"), ("series", "i4"), ("file", "i4"), ("unit", "i4"), ("label", "?")])
 
 
 @dataclass(frozen=True, slots=True)
 class Table:
-    """Samples in columns, in order of time. Those of equal time keep the order of the files."""
+    """Samples in order of time, in a temporary file. Those of equal time keep the order of the files.
+
+    `batches` and `labelled_runs` read a part at a time. The columns and `by_series` load everything.
+    """
 
     names: list[str]  # series keys
-    series: NDArray[np.int32]  # each sample's index into `names`
-    timestamps: NDArray[np.float64]  # epoch seconds
-    values: NDArray[np.float64]  # NaN where missing
-    labels: NDArray[np.bool_] | None = None  # whether each sample is in an incident; None if no file says
+    rows: Rows
+    labelled: bool = False  # whether any file says which samples are in an incident
     rejected: Counter[str] = field(default_factory=Counter)  # rows and cells that could not be read, by cause
 
     def __len__(self) -> int:
-        return len(self.timestamps)
+        return len(self.rows)
 
-    def batches(self, size: int) -> Iterator[Samples]:
+    @property
+    def series(self) -> NDArray[np.int32]:
+        return self._column("series")
+
+    @property
+    def timestamps(self) -> NDArray[np.float64]:
+        return self._column("time")
+
+    @property
+    def values(self) -> NDArray[np.float64]:
+        return self._column("value")
+
+    @property
+    def labels(self) -> NDArray[np.bool_] | None:
+        return self._column("label") if self.labelled else None
+
+    def count(self, since: float, until: float) -> int:
+        return self.rows.search("time", until) - self.rows.search("time", since)
+
+    def batches(self, size: int, since: float = -inf, until: float = inf) -> Iterator[Samples]:
         names = np.array(self.names, object)
-        for start in range(0, len(self), size):
-            rows = slice(start, start + size)
-            yield Samples(names[self.series[rows]].tolist(), self.timestamps[rows], self.values[rows])
+        for rows in self.rows.chunks(size, self.rows.search("time", since), self.rows.search("time", until)):
+            yield Samples(names[rows["series"]].tolist(), rows["time"].copy(), rows["value"].copy())
 
     def by_series(self) -> Iterator[tuple[str, NDArray[np.float64], NDArray[np.float64], NDArray[np.bool_] | None]]:
         """Each series' key, timestamps, values and labels."""
-        for name, rows in zip(self.names, rows_by_series(self.series, len(self.names)), strict=True):
-            yield name, self.timestamps[rows], self.values[rows], None if self.labels is None else self.labels[rows]
+        series, times, values, labels = self.series, self.timestamps, self.values, self.labels
+        parts = np.split(np.argsort(series, kind="stable"), np.bincount(series).cumsum()[:-1])
+        for name, rows in zip(self.names, parts, strict=True):
+            yield name, times[rows], values[rows], None if labels is None else labels[rows]
 
+    def labelled_runs(self) -> list[tuple[str, float, float]]:
+        """The key, first time and last time of each run of labelled samples, by series and time."""
+        runs: dict[int, list[list[float]]] = {}
+        in_run = np.zeros(len(self.names), np.bool_)
+        for chunk in self.rows.chunks() if self.labelled else ():
+            concerned = in_run.copy()
+            concerned[chunk["series"][chunk["label"]]] = True
+            rows = chunk.compress(concerned[chunk["series"]])
+            rows = rows.take(np.argsort(rows["series"], kind="stable"))
+            series, times, labels = rows["series"], rows["time"], rows["label"]
+            firsts = np.flatnonzero((np.diff(series, prepend=-1) != 0) | np.diff(labels, prepend=False))
+            for first, last in zip(firsts.tolist(), (np.append(firsts, len(rows))[1:] - 1).tolist(), strict=True):
+                number = int(series[first])
+                if labels[first] and in_run[number]:
+                    runs[number][-1][1] = float(times[last])
+                elif labels[first]:
+                    runs.setdefault(number, []).append([float(times[first]), float(times[last])])
+                in_run[number] = labels[first]
+        return [(self.names[number], first, last) for number in sorted(runs) for first, last in runs[number]]
 
-def rows_by_series(series: NDArray[np.int32], count: int) -> list[NDArray[np.intp]]:
-    """The rows of each of `count` series, in their order."""
-    return np.split(np.argsort(series, kind="stable"), np.bincount(series, minlength=count).cumsum())[:count]
+    def _column(self, name: str) -> NDArray:
+        return np.concatenate([chunk[name].copy() for chunk in self.rows.chunks()])

@@ -2,12 +2,16 @@
 
 import codecs
 import gzip
+import io
 import logging
 import re
 import zlib
+from collections.abc import Iterable, Iterator
+from itertools import chain
 from pathlib import Path
 
 from ...errors import HurstwatchError
+from . import limits
 
 logger = logging.getLogger(__name__)
 
@@ -27,11 +31,13 @@ _NOT_WESTERN = re.compile(
 )
 
 
-def read_bytes(path: str | Path) -> bytes:
-    """The file's content, unpacked if it is gzipped."""
+def read_blocks(path: str | Path) -> Iterator[bytes]:
+    """The file's content a block at a time, unpacked if it is gzipped."""
     try:
-        data = Path(path).read_bytes()
-        return gzip.decompress(data) if data.startswith(_GZIP) else data
+        with open(path, "rb") as raw:
+            file = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(_GZIP) else raw
+            while block := file.read(limits.PIECE):
+                yield block
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise HurstwatchError(f"{path}: the gzip data is damaged or cut short ({error})") from None
     except OSError as error:
@@ -40,26 +46,57 @@ def read_bytes(path: str | Path) -> bytes:
 
 def read_text(path: str | Path, encoding: str | None = None) -> str:
     """The file's text, with line feeds for line ends."""
-    return decode_text(read_bytes(path), path, encoding, remedy="save the file as UTF-8")
+    return "".join(whole_lines(decode_text(read_blocks(path), path, encoding, "save the file as UTF-8"), path))
 
 
-def decode_text(data: bytes, path: str | Path, encoding: str | None, remedy: str) -> str:
+def decode_text(blocks: Iterator[bytes], path: str | Path, encoding: str | None, remedy: str) -> Iterator[str]:
     """Decode by the byte-order mark, else as `encoding`, else as what the bytes show: UTF-16, UTF-8 or Windows-1252."""
-    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    known = marked or encoding or _unmarked_utf16(data)
+    head = next(blocks, b"")
+    marked = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
+    known = marked or encoding or _unmarked_utf16(head)
     try:
-        text = data.decode(known or "utf-8")
+        b" ".decode(known or "utf-8", "ignore")
     except LookupError:
         raise HurstwatchError(f"unknown encoding {encoding!r}; try a name such as cp1252 or shift_jis") from None
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        if known or _NOT_WESTERN.search(data):
-            found = data[error.start : error.end]
-            raise HurstwatchError(f"{path}, line {line}: {found!r} is not {known or 'UTF-8'} text; {remedy}") from None
-        logger.warning("%s, line %d: not UTF-8, so read as Windows-1252; if names look wrong, %s", path, line, remedy)
-        text = data.decode("cp1252")
-    text = text.removeprefix("\ufeff")
-    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+    decoder = codecs.getincrementaldecoder(known or "utf-8")()
+    line_ends = io.IncrementalNewlineDecoder(None, translate=True)
+    lines, only_ascii, not_utf8 = 1, True, None
+    for block in chain([head], blocks, [b""]):
+        text, last = "", not block
+        if not not_utf8:
+            try:
+                text = decoder.decode(block, last)
+                only_ascii &= text.isascii()
+            except UnicodeDecodeError as error:
+                block = bytes(error.object)
+                place = f"{path}, line {lines + block.count(10, 0, error.start)}"
+                not_utf8 = f"{place}: {block[error.start : error.end]!r} is not {known or 'UTF-8'} text; {remedy}"
+                if known or not only_ascii or _NOT_WESTERN.search(block):
+                    raise HurstwatchError(not_utf8) from None
+                logger.warning("%s: not UTF-8, so read as Windows-1252; if names look wrong, %s", place, remedy)
+        if not_utf8:
+            if _NOT_WESTERN.search(block):
+                raise HurstwatchError(not_utf8)
+            text = block.decode("cp1252")
+        text = line_ends.decode(text.removeprefix("\ufeff") if block is head else text, last)
+        lines += text.count("\n")
+        yield text
+
+
+def whole_lines(texts: Iterable[str], path: str | Path, longest: int = limits.LONGEST_LINE) -> Iterator[str]:
+    """The same text in pieces that end where a line does."""
+    begun: list[str] = []
+    line = 1
+    for text in texts:
+        end = text.rfind("\n") + 1
+        if sum(map(len, begun)) + (text.find("\n") if end else len(text)) > longest:
+            raise limits.too_long(f"{path}, line {line}", "the line", longest)
+        if end:
+            yield "".join([*begun, text[:end]])
+            begun, line = [], line + text.count("\n")
+        begun.append(text[end:])
+    if rest := "".join(begun):
+        yield rest
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 from ...errors import HurstwatchError
 from ...operators.formats.scalars import EPOCH_LIMIT, epoch_seconds
-from .dates import day_first_shown, parse_moment
+from .dates import day_first_votes, parse_moment
+from .evidence import Evidence
 from .grid import as_floats, distinct, is_text, pc
 from .numbers import parse_number
 from .options import FileOptions
@@ -22,6 +23,8 @@ logger = logging.getLogger(__name__)
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
+Series = NDArray[np.int32]
+Describe = Callable[[int], str]
 
 _DAY = 86_400
 _EPOCH = datetime(1970, 1, 1)
@@ -40,29 +43,29 @@ def parse_time(text: str, zone: str = "UTC") -> float:
     if relative := _RELATIVE.fullmatch(text):
         spans = re.findall(r"([\d.]+) ?(\w)", relative[1] or "")
         return time.time() - sum(float(amount) * _RELATIVE_UNITS[unit] for amount, unit in spans)
-    day_first, doubtful = day_first_shown([text])
-    if day_first is None and doubtful:
+    votes, doubtful = day_first_votes([text])
+    if doubtful and not votes:
         raise HurstwatchError(f"{text!r} may have the day or the month first; write it as YYYY-MM-DD")
     cells = pa.array([text.encode(errors="replace").decode()])
-    seconds = read_times(cells, FileOptions(time_zone=zone), lambda _: repr(text))[0]
+    seconds = read_times(cells, FileOptions(time_zone=zone), lambda _: repr(text), Evidence())[0]
     if np.isnan(seconds) or re.fullmatch(r"[1-9]\d{0,6}", text):  # 7 or 2026 is hardly meant as seconds since 1970
         raise HurstwatchError(f"{text!r} is not a time; try 2026-01-31, 2026-01-31T09:30:00Z, 1769851800 or 7d")
     return float(seconds)
 
 
 def read_times(
-    column: pa.Array, options: FileOptions, describe: Callable[[int], str], series: NDArray[np.int32] | None = None
+    column: pa.Array, options: FileOptions, describe: Describe, evidence: Evidence, series: Series | None = None
 ) -> Floats:
     """Epoch seconds, or NaN for a cell that is no time. `describe(row)` starts a message about a cell.
 
     `series` tells the rows of different series apart, to find the second pass through an hour that clocks repeat.
     """
     zone = _zone(options.time_zone)
-    seconds, local = _read_typed(column, describe) or _read_spelled(column, options, zone, describe)
+    seconds, local = _read_typed(column, describe, evidence) or _read_spelled(column, options, zone, describe, evidence)
     seconds[~((seconds >= 0) & (seconds < _LAST))] = np.nan
     local = local & ~np.isnan(seconds)
     if local.any() and options.time_zone != "UTC":
-        seconds[local] = _from_local(seconds[local], zone, None if series is None else series[local])
+        seconds[local] = _from_local(seconds[local], zone, None if series is None else series[local], evidence)
     return np.rint(seconds * 1e6) / 1e6
 
 
@@ -73,7 +76,7 @@ def _zone(name: str) -> ZoneInfo:
         raise HurstwatchError(f"unknown time zone {name!r}; use a name such as UTC or Europe/Berlin") from None
 
 
-def _read_typed(column: pa.Array, describe: Callable[[int], str]) -> tuple[Floats, Flags] | None:
+def _read_typed(column: pa.Array, describe: Describe, evidence: Evidence) -> tuple[Floats, Flags] | None:
     """Read quickly a column that is all numbers or all ISO times. The flags mark wall-clock times."""
     for kind in (pa.float64(), pa.timestamp("ns", "UTC"), pa.timestamp("ns")) if is_text(column) else (column.type,):
         try:
@@ -85,21 +88,24 @@ def _read_typed(column: pa.Array, describe: Callable[[int], str]) -> tuple[Float
             microseconds = typed.cast(pa.timestamp("us", kind.tz), safe=False).cast(pa.int64())
             return as_floats(microseconds) / 1e6, np.full(len(column), kind.tz is None)
         _refuse_rounded(column, describe)
-        seconds, local = _from_numbers(as_floats(typed), describe)
+        seconds, local = _from_numbers(as_floats(typed), describe, evidence)
         return seconds, np.full(len(column), local)
     return None
 
 
 def _read_spelled(
-    column: pa.Array, options: FileOptions, zone: ZoneInfo, describe: Callable[[int], str]
+    column: pa.Array, options: FileOptions, zone: ZoneInfo, describe: Describe, evidence: Evidence
 ) -> tuple[Floats, Flags]:
     _refuse_rounded(column, describe)
     cells, codes = distinct(column)
-    day_first, doubtful = day_first_shown(cells)
+    votes, doubtful = day_first_votes(cells)
     if options.date_order:
         day_first = options.date_order == "day-first"
-    elif day_first is None and doubtful:
-        raise HurstwatchError(
+    elif (answer := evidence.vote("day first", votes) if votes or doubtful else -1) or not doubtful:
+        day_first = answer > 0
+    else:
+        day_first = False
+        evidence.refuse(
             f"{describe(int(np.argmax(codes == cells.index(doubtful))))} may have the day or the month first; "
             "give --date-order day-first or --date-order month-first"
         )
@@ -108,7 +114,7 @@ def _read_spelled(
     for index, cell in enumerate(cells):
         if cell.isascii() and cell.isdigit():
             numbers[index] = float(cell)
-        elif moment := parse_moment(cell, bool(day_first), zone):
+        elif moment := parse_moment(cell, day_first, zone):
             local[index] = moment.tzinfo is None
             seconds[index] = (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
         elif (number := parse_number(cell, ".") or parse_number(cell, ",")) and not number[1]:
@@ -117,11 +123,11 @@ def _read_spelled(
     if not np.isnan(seconds).all():
         numbers[numbers < _SERIAL_RANGE[0]] = np.nan  # among dates, a small number is a stray and not a time in 1970
     numeric = ~np.isnan(numbers)
-    from_numbers, local[numeric] = _from_numbers(numbers, describe)
+    from_numbers, local[numeric] = _from_numbers(numbers, describe, evidence)
     return np.where(numeric, from_numbers, seconds), local
 
 
-def _refuse_rounded(column: pa.Array, describe: Callable[[int], str]) -> None:
+def _refuse_rounded(column: pa.Array, describe: Describe) -> None:
     """A spreadsheet saves a long number as it shows it, 1.76723E+12, and so gives many rows the same time."""
     if is_text(column) and len(column) > 1 and "E+" in (column[0].as_py() or ""):
         rounded = pc.all(pc.match_substring_regex(column, r"^\d[.,]\d{1,5}E\+\d+$")).as_py()
@@ -129,28 +135,35 @@ def _refuse_rounded(column: pa.Array, describe: Callable[[int], str]) -> None:
             raise HurstwatchError(f"{describe(0)} was rounded by a spreadsheet; export the times with all their digits")
 
 
-def _from_numbers(numbers: Floats, describe: Callable[[int], str]) -> tuple[Floats, bool]:
+def _from_numbers(numbers: Floats, describe: Describe, evidence: Evidence) -> tuple[Floats, bool]:
     """Epoch numbers, unless all are a spreadsheet's days or like 20260131, which are wall-clock times."""
     numbers = np.where((numbers >= 0) & (numbers < EPOCH_LIMIT), numbers, np.nan)
     known = ~np.isnan(numbers)
     if not known.any():
         return numbers, False
     low, high = numbers[known].min(), numbers[known].max()
-    if _SERIAL_RANGE[0] <= low and high < _SERIAL_RANGE[1]:
-        logger.warning("%s is read as a spreadsheet's date, in days since 1900", describe(int(np.argmax(known))))
+    if not evidence.anywhere("not serial", low < _SERIAL_RANGE[0] or high >= _SERIAL_RANGE[1]):
+        if evidence.is_first("serial"):
+            logger.warning("%s is read as a spreadsheet's date, in days since 1900", describe(int(np.argmax(known))))
         return np.rint((numbers - _SERIAL_EPOCH) * _DAY), True
-    first, last = f"{low:.0f}", f"{high:.0f}"
-    if len(first) == len(last) and len(first) in _COMPACT_FORMATS and "1990" <= first <= last < "2100":
-        try:
-            moments = [datetime.strptime(f"{number:.0f}", _COMPACT_FORMATS[len(first)]) for number in numbers[known]]
-        except ValueError:
-            return epoch_seconds(numbers), False
-        numbers[known] = [(moment - _EPOCH).total_seconds() for moment in moments]
-        return numbers, True
-    return epoch_seconds(numbers), False
+    compact = _from_compact(numbers[known], f"{low:.0f}", f"{high:.0f}")
+    if evidence.anywhere("not compact", compact is None) or compact is None:
+        return epoch_seconds(numbers), False
+    numbers[known] = compact
+    return numbers, True
 
 
-def _from_local(wall: Floats, zone: ZoneInfo, series: NDArray[np.int32] | None) -> Floats:
+def _from_compact(numbers: Floats, first: str, last: str) -> list[float] | None:
+    if not (len(first) == len(last) and len(first) in _COMPACT_FORMATS and "1990" <= first <= last < "2100"):
+        return None
+    try:
+        moments = [datetime.strptime(f"{number:.0f}", _COMPACT_FORMATS[len(first)]) for number in numbers]
+    except ValueError:
+        return None
+    return [(moment - _EPOCH).total_seconds() for moment in moments]
+
+
+def _from_local(wall: Floats, zone: ZoneInfo, series: Series | None, evidence: Evidence) -> Floats:
     """Convert wall-clock seconds. A time that clocks skipped is NaN; of one that they repeated, the order decides."""
     steps, codes = np.unique(wall // _ZONE_STEP, return_inverse=True)
     moments = [_EPOCH + timedelta(seconds=step * _ZONE_STEP) for step in steps]
@@ -163,7 +176,8 @@ def _from_local(wall: Floats, zone: ZoneInfo, series: NDArray[np.int32] | None) 
     if series is not None:
         repeated = np.flatnonzero(before > after)
         newest_first = np.sign(np.diff(wall)).sum() < 0
-        latest: dict[tuple[int, float], float] = {}
+        latest = evidence.latest_local
+        evidence.needs_whole |= bool(newest_first and len(repeated))
         for row in repeated[::-1] if newest_first else repeated:
             night = (series[row], (wall[row] + _DAY / 2) // _DAY)
             if wall[row] <= latest.get(night, -np.inf):  # the clock has gone back, and stays so

@@ -6,9 +6,6 @@ from collections import Counter
 from decimal import Decimal
 from functools import lru_cache
 
-import numpy as np
-from numpy.typing import NDArray
-
 from ...errors import HurstwatchError
 
 logger = logging.getLogger(__name__)
@@ -27,22 +24,19 @@ def split_count(unit: str) -> tuple[int, str]:
     return (_COUNTS[word], rest) if word in _COUNTS else (0, unit)
 
 
-def to_one_unit(name: str, values: NDArray[np.float64], units: list[str]) -> NDArray[np.float64]:
-    """Convert one series to the unit that it has most often. A value with no unit is taken to be in that one."""
-    counts = Counter(unit for unit in units if unit)
-    common = counts.most_common(1)[0][0]
-    size, base = _measure(common)
-    for unit in counts:
-        if _measure(unit)[1] != base:
+def commonest_unit(name: str, counts: Counter[str]) -> str:
+    """The unit that a series is converted to. `counts` has the empty text for values, other than 0, that have none."""
+    common = next(unit for unit, _ in counts.most_common() if unit)
+    for unit in filter(None, counts):
+        if _measure(unit)[1] != _measure(common)[1]:
             raise HurstwatchError(f"{name!r} has values in {common!r} and in {unit!r}; export it without formatting")
-    if any(not unit and value and np.isfinite(value) for unit, value in zip(units, values, strict=True)):
+    if counts[""]:
         logger.warning("%r: only some values have a unit; the others are taken to be in %s", name, common)
-    return np.array(
-        [
-            value if unit in ("", common) else float(Decimal(repr(value)) * _measure(unit)[0] / size)
-            for value, unit in zip(values.tolist(), units, strict=True)
-        ]
-    )
+    return common
+
+
+def convert(value: float, unit: str, wanted: str) -> float:
+    return float(Decimal(repr(value)) * _measure(unit)[0] / _measure(wanted)[0])
 
 
 @lru_cache(maxsize=256)

@@ -1,16 +1,17 @@
 """Turns incident windows into a label for each sample."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from ...models.model import Model
 from ...models.scoring.series import LabelledSeries, score_series
 from ..backtest.labels import Labels
+from .stored_series import OneAtATime
 
 
-def mark(data: Mapping[str, LabelledSeries], labels: Labels, model: Model) -> list[LabelledSeries]:
+def mark(data: Mapping[str, LabelledSeries], labels: Labels, model: Model) -> Sequence[LabelledSeries]:
     """A window on several series says that some of them were hit, and not that all were.
 
     It is marked where `model` reaches its threshold or, failing that, comes closest. The other series' samples in it
@@ -23,20 +24,27 @@ def mark(data: Mapping[str, LabelledSeries], labels: Labels, model: Model) -> li
             if first < (end := series.times.searchsorted(labels.ends[number], "right")):
                 covered[number][name] = slice(first, end)
 
-    shared = {name for windows in covered.values() if len(windows) > 1 for name in windows}
-    scores = {
-        name: score_series(data[name].times, data[name].values, model, data[name].options).score for name in shared
-    }
-    hit = {name: np.zeros(len(series.times), np.bool_) for name, series in data.items()}
-    doubtful = {name: flags.copy() for name, flags in hit.items()}
-    for windows in covered.values():
-        peaks = {name: scores[name][rows].max() if len(windows) > 1 else 0.0 for name, rows in windows.items()}
-        bar = min(model.threshold, max(peaks.values()))
+    shared: dict[str, list[int]] = defaultdict(list)
+    for number, windows in covered.items():
+        for name in windows if len(windows) > 1 else ():
+            shared[name].append(number)
+    peaks: dict[tuple[int, str], float] = defaultdict(float)
+    for name, numbers in shared.items():
+        series = data[name]
+        scores = score_series(series.times, series.values, model, series.options).score
+        peaks.update({(number, name): scores[covered[number][name]].max() for number in numbers})
+    verdicts: dict[str, list[tuple[slice, bool]]] = defaultdict(list)
+    for number, windows in covered.items():
+        bar = min(model.threshold, max(peaks[number, name] for name in windows))
         for name, rows in windows.items():
-            (hit if peaks[name] >= bar else doubtful)[name][rows] = True
+            verdicts[name].append((rows, peaks[number, name] >= bar))
 
-    def marked(name: str, series: LabelledSeries) -> LabelledSeries:
-        kept = hit[name] | ~doubtful[name]
-        return series._replace(times=series.times[kept], values=series.values[kept], labels=hit[name][kept])
+    def marked(name: str) -> LabelledSeries:
+        series = data[name]
+        hit, doubtful = np.zeros((2, len(series.times)), np.bool_)
+        for rows, is_hit in verdicts[name]:
+            (hit if is_hit else doubtful)[rows] = True
+        kept = hit | ~doubtful
+        return series._replace(times=series.times[kept], values=series.values[kept], labels=hit[kept])
 
-    return [marked(name, series) for name, series in data.items()]
+    return OneAtATime(list(data), marked)

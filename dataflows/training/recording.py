@@ -1,6 +1,5 @@
 """Gathers each series of a history just as the scorer would get it: in order, without repeats, and under the rules."""
 
-from collections import defaultdict
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,7 +10,6 @@ from numpy.typing import NDArray
 
 from ...models.model import load_model
 from ...models.options import SeriesOptions
-from ...models.scoring.series import LabelledSeries
 from ...operators.config.options import DetectOptions
 from ...operators.data.events import Finding
 from ...operators.ordering.batch import Batch
@@ -21,12 +19,14 @@ from ...operators.shards.shard import Engine, Shard
 from ..backtest.flow import play
 from ..backtest.history import History, Span
 from ..backtest.run import nothing_to_score
+from ..files.rows import Rows
+from .stored_series import SAMPLE, StoredSeries
 
 
 class _Piece(NamedTuple):
-    series: str
-    options: SeriesOptions
-    samples: NDArray[np.float64]  # a row of times and a row of values
+    names: list[str]
+    options: list[SeriesOptions]
+    samples: NDArray[np.void]  # SAMPLE, whose series is an index into the two lists
 
 
 class _Recorder(Shard):
@@ -34,33 +34,32 @@ class _Recorder(Shard):
 
     def _score(self, rows: NDArray[np.int64], times: NDArray[np.float64], values: NDArray[np.float64]) -> list[Any]:
         kept = np.flatnonzero(~self._muted(rows, times))
-        kept = kept[np.argsort(rows[kept], kind="stable")]
-        found, firsts = np.unique(rows[kept], return_index=True)
-        parts = np.split(np.array([times[kept], values[kept]]), firsts, axis=1)[1:]
-        names = self.roster.names
-        pieces = (_Piece(names[row], self.policy(row).options, part) for row, part in zip(found, parts, strict=True))
-        return [Finding(0, piece) for piece in pieces]  # pyright: ignore[reportArgumentType]
+        samples = np.empty(len(kept), SAMPLE)
+        found, samples["series"] = np.unique(rows[kept], return_inverse=True)
+        samples["time"], samples["value"] = times[kept], values[kept]
+        piece = _Piece(self.roster.names[found].tolist(), [self.policy(row).options for row in found], samples)
+        return [Finding(0, piece)]  # pyright: ignore[reportArgumentType]
 
 
-def record(history: History, span: Span, options: DetectOptions) -> dict[str, LabelledSeries]:
-    """The series in order of name, with no incident marked yet."""
-    samples: dict[str, bytearray] = defaultdict(bytearray)
+def record(history: History, span: Span, options: DetectOptions) -> StoredSeries:
+    rows = Rows(SAMPLE)
+    numbers: dict[str, int] = {}
     settings: dict[str, SeriesOptions] = {}
 
     def take(finding: tuple[int, object]) -> None:
         if isinstance(piece := finding[1], _Piece):
-            samples[piece.series] += piece.samples.T.tobytes()
-            settings[piece.series] = piece.options
+            renumbered = np.array([numbers.setdefault(name, len(numbers)) for name in piece.names], np.int32)
+            piece.samples["series"] = renumbered[piece.samples["series"]]
+            rows.append(piece.samples)
+            settings.update(zip(piece.names, piece.options, strict=True))
 
     engine = Engine(Lineup.of(load_model()), options, checkpoints=False)
     play(history, span, engine, take, _order)
-    if not samples:
+    if not numbers:
         raise nothing_to_score(history, span, engine.stats)
-    found = {}
-    for name in sorted(samples):
-        times, values = np.frombuffer(samples.pop(name)).reshape(-1, 2).T.copy()
-        found[name] = LabelledSeries(times, values, np.zeros(len(times), np.bool_), settings[name])
-    return found
+    edges = [0, *np.cumsum(sum(np.bincount(chunk["series"], minlength=len(numbers)) for chunk in rows.chunks()))]
+    places = {name: (int(edges[number]), int(edges[number + 1]), settings[name]) for name, number in numbers.items()}
+    return StoredSeries(rows.sort("series"), places)
 
 
 def _order(step_id: str, up: Stream[Batch], engine: Engine) -> Stream[tuple[str, Any]]:

@@ -1,7 +1,7 @@
 """One run of `hurstwatch train`."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from math import inf
 
@@ -10,7 +10,7 @@ import numpy as np
 from ...errors import HurstwatchError
 from ...models.model import Model
 from ...models.options import SENSITIVITY_RANGE, SeriesOptions
-from ...models.scoring.series import LabelledSeries, cut_before
+from ...models.scoring.series import LabelledSeries
 from ...models.training.evaluation import Figures
 from ...models.training.fitting import TrainingOptions, calibrate, train_model
 from ...operators.config.options import DetectOptions
@@ -24,6 +24,7 @@ from ..backtest.run import run_backtest
 from .marking import mark
 from .recording import record
 from .refining import Backtest, refine
+from .stored_series import OneAtATime
 
 log = logging.getLogger("hurstwatch")
 
@@ -41,10 +42,12 @@ def train(
 ) -> tuple[Model, str]:
     """The model, and an account of how it was made and how it does."""
     recorded = record(history, span, settings)
-    split = _split(recorded.values(), plan.hold_out)
-    end = float(np.nextafter(max(series.times[-1] for series in recorded.values()), inf))
-    earlier = {name: cut_before(series, split) for name, series in recorded.items() if series.times[0] < split}
-    data = mark(earlier, labels, plan.baseline) if labels else list(earlier.values())
+    first, split, last = recorded.time_quantiles(0, 1 - plan.hold_out, 1)
+    split, end = split if plan.hold_out else inf, float(np.nextafter(last, inf))
+    if split == first:
+        raise HurstwatchError(f"no sample is left to train on before {rfc3339(split)}: give more history")
+    earlier = recorded.before(split)
+    data = mark(earlier, labels, plan.baseline) if labels else OneAtATime(list(earlier), earlier.__getitem__)
 
     def backtest_earlier(models: Sequence[Model]) -> list[Figures]:
         outcome = run_backtest(history, span._replace(until=min(split, end)), Comparison.of(*models), settings, labels)
@@ -74,16 +77,6 @@ def train(
     elif before and after and (after.f1 or 0) < (before.f1 or 0):
         log.warning("the new model does worse than %r on the later samples", plan.baseline.name)
     return model, "\n".join(lines)
-
-
-def _split(data: Iterable[LabelledSeries], hold_out: float) -> float:
-    if not hold_out:
-        return inf
-    times = np.concatenate([series.times for series in data])
-    split = float(np.quantile(times, 1 - hold_out, method="higher"))
-    if split == times.min():
-        raise HurstwatchError(f"no sample is left to train on before {rfc3339(split)}: give more history")
-    return split
 
 
 def _fit(data: Sequence[LabelledSeries], plan: Plan, split: float, backtest: Backtest) -> Model:

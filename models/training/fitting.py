@@ -103,17 +103,20 @@ def calibrate(
     """
     if not 0 <= alarms_per_week < np.inf:
         raise HurstwatchError(f"the alarm budget must be a finite number that is not negative, not {alarms_per_week}")
-    if until is not None:
-        data = [cut_before(series, until) for series in data]
-    data = [series for series in data if len(series.times) > 1]
-    weeks = sum(series.times[-1] - series.times[0] for series in data) / (7 * DAY)
+
+    def usable() -> Iterable[LabelledSeries]:
+        """Not a list: `data` may read each series from disk when it is asked for."""
+        cut = (series if until is None else cut_before(series, until) for series in data)
+        return (series for series in cut if len(series.times) > 1)
+
+    weeks = sum(series.times[-1] - series.times[0] for series in usable()) / (7 * DAY)
     if weeks == 0:
         raise HurstwatchError("there is no history to set the threshold on")
     # No signal is negative, so the bias is about the score of a series that does just what is expected.
     low, high = model.bias, model.bias + 20 * float(np.abs(model.matrix).sum()) + 1
     for _ in range(4):
         thresholds = np.linspace(low, high, THRESHOLDS_PER_PASS)
-        alarms = sum(_false_alarms(model, series, thresholds) for series in data)
+        alarms = sum(_false_alarms(model, series, thresholds) for series in usable())
         # From above, since a very low threshold also gives few alarms: they never end.
         over = np.flatnonzero(alarms > alarms_per_week * weeks)
         last_over = min(over[-1] if len(over) else 0, THRESHOLDS_PER_PASS - 2)

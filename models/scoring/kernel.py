@@ -12,8 +12,10 @@ from . import alarms, ensemble
 
 SETTINGS = record(step="f8", zone="i4", counter="?", rule=alarms.RULE)
 SERIES = record(settings=SETTINGS, clock=clock.CLOCK, learned=LEARNED, recent=ensemble.RECENT_SIGNALS, history=HISTORY)
-# Rows of the output `numbers`. The lanes' scores follow the band.
-VALUE, EXPECTED, LOW, HIGH, SCORES = range(5)
+# Rows of the output `numbers`. The lanes' scores come last.
+VALUE, EXPECTED, LOW, HIGH, STEP, SCORES = range(6)
+# Rows of the output `flags`. The lanes' alarms come last.
+SCORED, FIRST, ELIGIBLE, ALARMS = range(4)
 OUT_OF_RANGE = -1
 # The expected band reaches this many scales to each side.
 BAND = 4.0
@@ -39,8 +41,9 @@ def score_batch(state: Arrays, batch: Arrays, fixed: Arrays, out: Arrays) -> int
         if i + 1 < len(rows) and rows[i + 1] != rows[i]:
             _fetch(all_series[rows[i + 1]], lanes[rows[i + 1], 0])
         series: Record = all_series[rows[i]]
+        flags[FIRST, i] = not series.clock.started
         scored, value = _advance(series, times[i], values[i], zones, Tables(filters, basis, slopes), scratch)
-        flags[0, i] = scored
+        flags[SCORED, i], flags[ELIGIBLE, i] = scored, scored and not muted[i] and _may_alarm(series, value)
         _report(series, value, i, numbers, signals)
         for lane in range(len(choice)):
             alarm, outcome = lanes[rows[i], lane], _UNCHANGED
@@ -49,7 +52,7 @@ def score_batch(state: Arrays, batch: Arrays, fixed: Arrays, out: Arrays) -> int
                 alarm.open, alarm.score = False, 0.0
             elif scored:
                 outcome = _decide(series, alarm, models[choice[lane, i]], value, muted[i])
-            numbers[SCORES + lane, i], flags[1 + lane, i] = alarm.score, alarm.open
+            numbers[SCORES + lane, i], flags[ALARMS + lane, i] = alarm.score, alarm.open
             if outcome != _UNCHANGED:
                 change = changes[changed]
                 change.index, change.lane, change.reason, change.alarm = i, lane, outcome, alarm
@@ -71,6 +74,12 @@ def _advance(
         signals = series.recent.values[start : start + ensemble.SIGNAL_COUNT]
         observe(series, min(max(value, -clock.LARGEST_VALUE), clock.LARGEST_VALUE), tables, scratch, signals)
     return scored, value
+
+
+@inlined
+def _may_alarm(series: Record, value: float) -> bool:
+    sample = series.learned.sample
+    return sample.warm and series.clock.settling <= 0 and alarms.wanted(series.settings.rule, value, sample.expected)
 
 
 @inlined
@@ -99,7 +108,7 @@ def _decide(series: Record, alarm: Record, model: Record, value: float, muted: b
 @inlined
 def _report(series: Record, value: float, i: int, numbers: np.ndarray, signals: np.ndarray) -> None:
     sample = series.learned.sample
-    numbers[VALUE, i], numbers[EXPECTED, i] = value, sample.expected
+    numbers[VALUE, i], numbers[EXPECTED, i], numbers[STEP, i] = value, sample.expected, series.clock.step
     numbers[LOW, i] = sample.expected - BAND * sample.tolerance[DOWN]
     numbers[HIGH, i] = sample.expected + BAND * sample.tolerance[UP]
     if i < len(signals):

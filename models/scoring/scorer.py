@@ -15,7 +15,7 @@ from ..signals.window import tables
 from . import stored
 from .alarms import ALARM, CHANGE, EVICTED, AlarmChange, describe_change
 from .ensemble import SIGNAL_COUNT, pack_models
-from .kernel import BAND, EXPECTED, HIGH, LOW, OUT_OF_RANGE, SCORES, SERIES, VALUE, score_batch
+from .kernel import ALARMS, BAND, OUT_OF_RANGE, SCORES, SERIES, score_batch
 from .zones import Zones
 
 _SIDES = {"both": 0.0, "up": 1.0, "down": -1.0}
@@ -33,6 +33,9 @@ class Scored(NamedTuple):
     score: np.ndarray  # [lane, sample]
     alarm: np.ndarray  # [lane, sample]
     changes: list[AlarmChange]
+    step: np.ndarray  # the seconds that the sample stands for
+    first: np.ndarray  # the first sample of its series
+    eligible: np.ndarray  # a high score would count: the series is warm, and no mute or rule excuses the sample
 
 
 class Scorer:
@@ -110,7 +113,7 @@ class Scorer:
         )
         # numba would compile the whole kernel again for each read-only array.
         batch = tuple([array if array.flags.writeable else array.copy() for array in batch])
-        numbers, flags = np.empty((SCORES + self.lanes, count)), np.empty((1 + self.lanes, count), np.bool_)
+        numbers, flags = np.empty((SCORES + self.lanes, count)), np.empty((ALARMS + self.lanes, count), np.bool_)
         state, fixed = (self._series, self._alarms, self._scratch), (self._packed, self._zones.table, *self._tables)
         changed = score_batch(state, batch, fixed, (numbers, flags, self._changes, signals))
         if changed == OUT_OF_RANGE:
@@ -119,8 +122,9 @@ class Scorer:
             describe_change(int(c["index"]), int(c["lane"]), int(c["reason"]), float(c["hurst"]), c["alarm"])
             for c in self._changes[:changed]
         ]
-        band = numbers[LOW], numbers[HIGH]
-        return Scored(flags[0], numbers[VALUE], numbers[EXPECTED], *band, numbers[SCORES:], flags[1:], changes)
+        (value, expected, low, high, step), (scored, first, eligible) = numbers[:SCORES], flags[:ALARMS]
+        scores, alarms = numbers[SCORES:], flags[ALARMS:]
+        return Scored(scored, value, expected, low, high, scores, alarms, changes, step, first, eligible)
 
     def abandon(self, row: int) -> list[AlarmChange]:
         """Close the open alarms of a series that is being evicted. The changes have the index -1."""

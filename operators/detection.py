@@ -17,16 +17,21 @@ from .ordering.clock import Clock
 from .ordering.routing import route
 from .ordering.stamping import stamp
 from .shards.lineup import Lineup
+from .shards.paged_shard import EpochStart, PagedShard, Shelf, keep_pages
 from .shards.shard import Engine, Shard
 
 
 @dataclass(frozen=True)
 class Detections:
-    """The streams that `detect` returns. `findings` has the output of every lane, keyed by shard, for later steps."""
+    """The streams that `detect` returns. `findings` has the output of every lane, keyed by shard, for later steps.
+
+    `epoch_starts` is empty unless there is a shelf.
+    """
 
     events: Stream[Event]
     scores: Stream[Scores]
     findings: Stream[tuple[str, Finding]] = cast(Any, None)  # noqa: RUF009
+    epoch_starts: Stream[tuple[str, EpochStart]] = cast(Any, None)  # noqa: RUF009
 
 
 @operator
@@ -37,6 +42,7 @@ def detect(
     options: DetectOptions | None = None,
     *,
     engine: Engine | None = None,
+    shelf: Shelf | None = None,
 ) -> Detections:
     """Learn each series' normal course, score its samples, and open and close alarms.
 
@@ -47,13 +53,18 @@ def detect(
     :arg model: Defaults to the pretrained model.
     :arg engine: For the job and backtests, whose sources keep their own clocks and send a `Batch` at a time. It
         stands for `model` and `options`.
+    :arg shelf: For the job, whose checkpoints store the series a page at a time.
     """
     if engine:
-        findings = _to_shards(cast(Stream[Batch], up), engine)
+        findings = _to_shards(cast(Stream[Batch], up), engine, shelf)
     else:
         engine = Engine(Lineup.of(model or load_model("default")), options or DetectOptions())
         findings = _find("find", stamp("stamp", cast(Any, up), engine.options.max_ahead, engine.stats), engine)
-    return Detections(_only("events", findings, Event), _only("scores", findings, Scores), findings)
+    outputs = op.branch("starts", findings, lambda keyed: isinstance(keyed[1], EpochStart))
+    starts, findings = cast(Any, outputs.trues), outputs.falses
+    if shelf:
+        keep_pages("pages", starts, shelf)
+    return Detections(_only("events", findings, Event), _only("scores", findings, Scores), findings, starts)
 
 
 @operator
@@ -62,9 +73,10 @@ def _find(step_id: str, up: Stream[Batch], engine: Engine) -> Stream[tuple[str, 
     return _to_shards(up, engine)
 
 
-def _to_shards(up: Stream[Batch], engine: Engine) -> Stream[tuple[str, Finding]]:
+def _to_shards(up: Stream[Batch], engine: Engine, shelf: Shelf | None = None) -> Stream[tuple[str, Finding]]:
     routed = op.flat_map_batch("route", up, lambda batches: route(batches, engine.options, engine.stats))
-    return op.stateful_batch("shards", routed, partial(Shard, engine))  # pyright: ignore[reportArgumentType]
+    shard = partial(PagedShard, engine, shelf) if shelf else partial(Shard, engine)
+    return op.stateful_batch("shards", routed, shard)  # pyright: ignore[reportArgumentType]
 
 
 def _only(step_id: str, findings: Stream[tuple[str, Finding]], kind: type) -> Stream[Any]:

@@ -17,7 +17,7 @@ def build(job: Job) -> Dataflow:
     """Stored state is filed under the step names, so they cannot change."""
     flow = Dataflow("hurstwatch")
     decoded = read_and_decode(flow, job.source)
-    detections = detect("detect", decoded.samples, engine=job.engine)
+    detections = detect("detect", decoded.samples, engine=job.engine, shelf=job.shelf)
     alarms = op.map_value("messages", detections.findings, job.outputs.messages)
     op.output("write", op.merge("all", alarms, decoded.dead_letters), KafkaSink(job.writer))
     return flow

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from ...errors import HurstwatchError
 from ...operators.data.stats import Stats
 from ...operators.detection import compile_kernels
+from ...operators.shards.paged_shard import Shelf
 from ...operators.shards.shard import Engine
 from ..connectors.board import Board
 from ..connectors.source import DecodingKafkaSource
@@ -51,6 +52,7 @@ class Job:
         )
         scores = settings.scores_topic is not None
         self.engine = Engine(self.models.lineup, settings, self.stats, scores, bounded=False, checkpoints=checkpoints)
+        self.shelf = Shelf(paging=False) if checkpoints else None
         self.after_first_checkpoint: Callable[[], None] | None = None
         self._reminders = Reminders()
         self._closed = threading.Event()

@@ -13,6 +13,7 @@ from bytewax._bytewax import cluster_main, run_main
 from bytewax.recovery import RecoveryConfig
 
 from ...errors import HurstwatchError
+from ...operators.shards.paged_shard import Shelf
 from ..logs import die
 from ..settings import Settings
 from . import state_dir
@@ -56,6 +57,7 @@ def _prepare(settings: Settings, shutdown: Shutdown, stack: ExitStack) -> tuple[
             settings.start,
         )
         return job, None
+    job.shelf = Shelf(paging=True)
     if settings.process_id > 0:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(dir=folder)))
     else:

@@ -16,12 +16,23 @@ from bytewax.recovery import init_db_dir
 
 from ...errors import HurstwatchError
 from ...models.scoring.scorer import Scorer
-from ...operators.data.stored import STATE_FORMAT, StateError, check, check_format, unseal
+from ...operators.data.stored import STATE_FORMAT, UNCHANGED, StateError, check, check_format, unseal
 from ..atomic import replace_file
 
 MANIFEST = "hurstwatch.json"
 DATABASE = "part-0.sqlite3"
 START_AFRESH = "pass another --state-dir to start afresh"
+
+# Bytewax stores a snapshot of every key that was woken, and wakes all of them at a clean stop. This lets one decline.
+# It also removes what a crashed attempt at the same checkpoint left, which Bytewax counts on being overwritten.
+_SKIP_UNCHANGED = f"""
+CREATE TRIGGER IF NOT EXISTS skip_unchanged BEFORE INSERT ON snaps
+WHEN NEW.ser_change = X'{pickle.dumps(UNCHANGED).hex()}' BEGIN
+    DELETE FROM snaps WHERE (step_id, state_key, snap_epoch) = (NEW.step_id, NEW.state_key, NEW.snap_epoch);
+    SELECT RAISE(IGNORE);
+END"""
+# SQLite makes a system call for each of its pages. The largest halve the time of a checkpoint.
+_LARGE_PAGES = "PRAGMA journal_mode = DELETE; PRAGMA page_size = 65536; VACUUM; PRAGMA journal_mode = WAL"
 
 
 @contextmanager
@@ -57,6 +68,7 @@ def prepare(folder: Path, layout: Mapping[str, list[int]], output: str) -> bool:
     except StateError as error:
         way_out = "Use that release" if "newer" in str(error) else "Restore a backup"
         raise HurstwatchError(f"cannot use the state in {folder}: {error}. {way_out}, or {START_AFRESH}") from None
+    _run_sql(folder / DATABASE, _SKIP_UNCHANGED)
     replace_file(folder / MANIFEST, json.dumps(manifest, indent=2).encode())
     return existed
 
@@ -74,7 +86,16 @@ def _create_database(folder: Path) -> None:
             init_db_dir(Path(draft), 1)
         except BaseException as error:  # a Rust panic is no Exception
             raise HurstwatchError(f"cannot create the recovery database in {folder}: {error}") from None
+        _run_sql(Path(draft) / DATABASE, _LARGE_PAGES)
         (Path(draft) / DATABASE).rename(folder / DATABASE)
+
+
+def _run_sql(path: Path, script: str) -> None:
+    try:
+        with closing(sqlite3.connect(path)) as database:
+            database.executescript(script)
+    except sqlite3.Error as error:
+        raise HurstwatchError(f"cannot write to the recovery database {path}: {error}") from None
 
 
 def _check_manifest(path: Path, wanted: dict) -> int:

@@ -3,6 +3,7 @@
 import pickle
 from typing import Any
 
+import zstandard
 from xxhash import xxh3_64_intdigest
 
 from ...errors import HurstwatchError
@@ -12,16 +13,29 @@ STATE_FORMAT = 2
 # the envelope keeps a version of its own, and an upgrade that fails during its first checkpoint can be rolled back.
 ENVELOPE_FORMAT = 1
 
+COMPRESS_FROM = 10_000  # bytes
+
 Sealed = dict[str, Any]
+UNCHANGED = "unchanged"  # a snapshot that leaves the stored one standing, in a database that was prepared for that
 
 
 class StateError(HurstwatchError):
     """Stored state that cannot be used."""
 
 
-def seal(state: dict[str, Any]) -> Sealed:
+def pack(state: dict[str, Any]) -> bytes:
+    return zstandard.compress(pickle.dumps(state, protocol=5), 1)
+
+
+def unpack(packed: bytes) -> dict[str, Any]:
+    return pickle.loads(zstandard.decompress(packed))
+
+
+def seal(state: dict[str, Any], compress: bool = True) -> Sealed:
     """Copy arrays and plain values into an envelope. Instances of our classes must stay out, so that code can move."""
     data = pickle.dumps(state, protocol=5)
+    if compress and len(data) >= COMPRESS_FROM:  # still a pickle, since that is what older releases expect to find
+        data = pickle.dumps({"zstd": zstandard.compress(data, 1)}, protocol=5)
     return {"format": ENVELOPE_FORMAT, "holds": STATE_FORMAT, "checksum": xxh3_64_intdigest(data), "data": data}
 
 
@@ -41,4 +55,5 @@ def check(sealed: Sealed) -> None:
 
 def unseal(sealed: Sealed) -> dict[str, Any]:
     check(sealed)
-    return pickle.loads(sealed["data"])
+    state = pickle.loads(sealed["data"])
+    return unpack(state["zstd"]) if "zstd" in state else state

@@ -50,6 +50,8 @@ class Engine:
 
 
 class Shard(StatefulBatchLogic[ShardBatch, Finding, Sealed | None]):
+    scorer_type = Scorer
+
     def __init__(self, engine: Engine, stored: Sealed | None) -> None:
         state: dict[str, Any] = unseal(stored) if stored else {}
         lanes = engine.lineup.lanes
@@ -61,7 +63,7 @@ class Shard(StatefulBatchLogic[ShardBatch, Finding, Sealed | None]):
         self.roster = Roster(state.get("roster"))
         self.sequencer = Sequencer(engine.options, state.get("sequencer"))
         self.silences = Silences(state.get("silences"))
-        self.scorer = Scorer.restore(state["scorer"], lanes) if state else Scorer(lanes)
+        self.scorer = self.scorer_type.restore(state["scorer"], lanes) if state else self.scorer_type(lanes)
         self._rules_changed = bool(state) and not same_rules
         self._stored = stored if self._rules_changed else None
         self._number: int | None = None

@@ -13,6 +13,7 @@ from pydantic_core import ErrorDetails
 
 from ..errors import HurstwatchError
 from ..operators.config.duration import Duration
+from ..operators.config.grouping import GroupOptions
 from ..operators.config.mute import Mute
 from ..operators.config.options import DetectOptions
 from ..operators.config.rules import Rule
@@ -42,6 +43,7 @@ class Settings(DetectOptions):
 
     input: Names = ()
     output: str | None = None
+    incidents_topic: str | None = None
     dead_letter_topic: str | None = None
     scores_topic: str | None = None
     shadow_topic: str | None = None
@@ -61,11 +63,12 @@ class Settings(DetectOptions):
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     kafka: Connection = Connection()
     decode: DecodeOptions = DecodeOptions()
+    incidents: GroupOptions = GroupOptions()
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         others = [self.output, self.dead_letter_topic, self.scores_topic, self.shadow_topic, self.model_topic]
-        topics = [*self.input, *filter(None, others)]
+        topics = [*self.input, *filter(None, [*others, self.incidents_topic])]
         if twice := [topic for topic in topics if topics.count(topic) > 1]:
             raise ValueError(f"topic {twice[0]!r} is used for two purposes")
         if wrong := [address for address in self.addresses if not address.rpartition(":")[2].isdecimal()]:
@@ -75,7 +78,13 @@ class Settings(DetectOptions):
         return self
 
 
-_TABLES: dict[str, type[BaseModel]] = {"kafka": Connection, "decode": DecodeOptions, "rules": Rule, "mute": Mute}
+_TABLES: dict[str, type[BaseModel]] = {
+    "kafka": Connection,
+    "decode": DecodeOptions,
+    "incidents": GroupOptions,
+    "rules": Rule,
+    "mute": Mute,
+}
 
 
 def load_settings(config: str | Path | None = None, flags: Mapping[str, Any] | None = None) -> Settings:
@@ -129,7 +138,7 @@ def _from_environment() -> list[tuple[tuple[str, ...], Any, str]]:
 def _meant(name: str, table: type[BaseModel]) -> str | None:
     """The key that a mistyped or misplaced one probably stands for."""
     if table is Settings:
-        for other in ("kafka", "decode", "rules"):
+        for other in ("kafka", "decode", "incidents", "rules"):
             if (key := name.removeprefix(f"{other}_")) in _keys(_TABLES[other]):
                 return f"{other}.{key}"
     return next(iter(difflib.get_close_matches(name.lower(), _keys(table), 1, 0.75)), None)

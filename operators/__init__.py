@@ -1,4 +1,4 @@
-"""Bytewax operators: samples in, scores and alarm events out. docs/operators.md shows how to use them.
+"""Bytewax operators: samples in, scores, alarms and incidents out. docs/operators.md shows how to use them.
 
 The public names load on first use, so that the command line starts without numba.
 """
@@ -8,20 +8,27 @@ from typing import TYPE_CHECKING
 from ..lazy import lazy_names
 
 if TYPE_CHECKING:
+    from .config.grouping import GroupOptions
     from .config.mute import Mute
     from .config.options import DetectOptions
     from .config.rules import Rule
     from .data.events import Event, Scores
+    from .data.incident import Incident, Member
     from .data.samples import Sample, Samples
     from .decoding import decode
     from .detection import Detections, detect
     from .formats.options import DecodeOptions
+    from .grouping import Incidents, group
 
 __all__ = [
     "DecodeOptions",
     "DetectOptions",
     "Detections",
     "Event",
+    "GroupOptions",
+    "Incident",
+    "Incidents",
+    "Member",
     "Mute",
     "Rule",
     "Sample",
@@ -29,6 +36,7 @@ __all__ = [
     "Scores",
     "decode",
     "detect",
+    "group",
 ]
 
 __getattr__ = lazy_names(
@@ -37,11 +45,14 @@ __getattr__ = lazy_names(
     [
         "data.samples",
         "data.events",
+        "data.incident",
+        "config.grouping",
         "config.mute",
         "config.rules",
         "config.options",
         "formats.options",
         "decoding",
         "detection",
+        "grouping",
     ],
 )

@@ -58,7 +58,7 @@ def detect(
     if engine:
         findings = _to_shards(cast(Stream[Batch], up), engine, shelf)
     else:
-        engine = Engine(Lineup.of(model or load_model("default")), options or DetectOptions())
+        engine = Engine(Lineup.of(model or load_model("default")), options or DetectOptions(), evidence=True)
         findings = _find("find", stamp("stamp", cast(Any, up), engine.options.max_ahead, engine.stats), engine)
     outputs = op.branch("starts", findings, lambda keyed: isinstance(keyed[1], EpochStart))
     starts, findings = cast(Any, outputs.trues), outputs.falses
@@ -87,7 +87,7 @@ def _only(step_id: str, findings: Stream[tuple[str, Finding]], kind: type) -> St
 
 def compile_kernels(engine: Engine) -> None:
     """Run a few samples through a throwaway shard, so that the first real batch does not wait for the compiler."""
-    spare = Engine(engine.lineup)
+    spare = Engine(engine.lineup, evidence=engine.evidence)
     samples = Samples(["warm-up"] * 4, np.arange(4.0), np.zeros(4))
     batch = Batch(Progress("", 1, np.inf), samples, read_clock(Clock(60.0), samples, spare.stats))
     for _, part in route([batch], spare.options, spare.stats):

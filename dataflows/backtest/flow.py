@@ -13,7 +13,9 @@ from bytewax.testing import run_main
 from tqdm import tqdm
 
 from ...errors import HurstwatchError
+from ...operators.config.grouping import GroupOptions
 from ...operators.detection import detect
+from ...operators.grouping import group
 from ...operators.ordering.batch import Batch
 from ...operators.shards.shard import Engine
 from .history import History, Span
@@ -25,6 +27,16 @@ Core = Callable[[str, Stream[Batch], Engine], Stream[tuple[str, Any]]]
 
 def _findings(step_id: str, batches: Stream[Batch], engine: Engine) -> Stream[tuple[str, Any]]:
     return detect(step_id, batches, engine=engine).findings
+
+
+def with_incidents(options: GroupOptions) -> Core:
+    """Gives the changes to incidents beside the findings."""
+
+    def core(step_id: str, batches: Stream[Batch], engine: Engine) -> Stream[tuple[str, Any]]:
+        detections = detect(step_id, batches, engine=engine)
+        return op.merge("all", detections.findings, group("incidents", detections, options).changes)
+
+    return core
 
 
 def play(history: History, span: Span, engine: Engine, take: Callable[[Any], None], core: Core = _findings) -> None:

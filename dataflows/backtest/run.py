@@ -11,16 +11,20 @@ from numpy.typing import NDArray
 from ...errors import HurstwatchError
 from ...models.options import DEFAULT_SENSITIVITY
 from ...models.training.evaluation import Figures
+from ...operators.config.grouping import GroupOptions
 from ...operators.config.options import DetectOptions
 from ...operators.data.events import Event, Finding, Scores, rfc3339
+from ...operators.data.incident import Incident
 from ...operators.data.stats import Stats
+from ...operators.incidents.pager import Change
 from ...operators.shards.shard import Engine
 from .comparison import SWEEP, Comparison
 from .coverage import Coverage
-from .flow import play
+from .flow import play, with_incidents
 from .history import History, Span
 from .labels import Labels
 from .ledger import Account, Alarm, Ledger
+from .pages import Pages
 
 
 class Listener:
@@ -33,6 +37,9 @@ class Listener:
 
     def on_alarm(self, alarm: Alarm) -> None:
         """The alarm has closed, or the data have ended."""
+
+    def on_incident(self, event: Incident) -> None:
+        """Incidents are those of the first candidate."""
 
 
 class Point(NamedTuple):
@@ -62,6 +69,7 @@ class Outcome:
     labels: Labels | None
     candidates: list[Candidate]
     no_data: Counter[str]  # alarms by series
+    pages: Pages
 
     @property
     def coverage(self) -> Coverage:
@@ -81,22 +89,33 @@ def run_backtest(
     labels: Labels | None = None,
     listeners: Sequence[Listener] = (),
     sweep: bool = False,
+    grouping: GroupOptions | None = None,
 ) -> Outcome:
     sensitivity = DEFAULT_SENSITIVITY if options.sensitivity is None else options.sensitivity
-    engine = Engine(comparison.lineup(sensitivity if sweep else None), options, checkpoints=False)
+    engine = Engine(comparison.lineup(sensitivity if sweep else None), options, checkpoints=False, evidence=True)
+    grouping = grouping or GroupOptions()
+    pages = Pages(grouping.pages_per_week, span.since)
     coverages = [Coverage() for _ in comparison.titles]
 
     def on_alarm(alarm: Alarm) -> None:
         for listener in listeners:
             listener.on_alarm(alarm)
 
-    def take(finding: Finding) -> None:
+    def take_change(change: Change) -> None:
+        pages.add(change)
+        if change.event and change.event.timestamp >= span.since:
+            for listener in listeners:
+                listener.on_incident(change.event)
+
+    def take(finding: Finding | Change) -> None:
+        if isinstance(finding, Change):
+            return take_change(finding)
         lane, item = finding
         if isinstance(item, Event):
             ledger.add(lane, item)
             for listener in listeners if lane < len(coverages) and item.timestamp >= span.since else ():
                 listener.on_event(lane, item)
-        elif lane < len(coverages) and len(scores := _since(item, span.since)):
+        elif isinstance(item, Scores) and lane < len(coverages) and len(scores := _since(item, span.since)):
             series = coverages[lane].add(scores)
             for listener in listeners:
                 listener.on_scores(lane, scores, series)
@@ -116,11 +135,12 @@ def run_backtest(
         return Candidate(comparison.titles[number], coverage, account, incidents, result, swept)
 
     ledger = Ledger(len(coverages), engine.lineup.lanes, labels, span.since, on_alarm)
-    play(history, span, engine, take)
+    play(history, span, engine, take, with_incidents(grouping))
     ledger.close()
     if not coverages[0].samples:
         raise nothing_to_score(history, span, engine.stats)
-    return Outcome(history.title, engine.stats, labels, [*map(candidate, range(len(coverages)))], ledger.no_data)
+    candidates = [*map(candidate, range(len(coverages)))]
+    return Outcome(history.title, engine.stats, labels, candidates, ledger.no_data, pages)
 
 
 def nothing_to_score(history: History, span: Span, stats: Stats) -> HurstwatchError:

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from ...models.pooling.budget import WEEK
 from ...operators.data.events import rfc3339
 from .run import Candidate, Outcome, Point
 
@@ -43,6 +44,11 @@ def facts(outcome: Outcome) -> dict[str, str]:
         found["Samples"] += f"; {ignored:,} ignored by rules"
     if outcome.no_data:
         found["Silences"] = f"{outcome.no_data.total():,} (no_data) on {len(outcome.no_data):,} series"
+    pages = outcome.pages
+    paged = pages.count(pages.budget)
+    found["Pages"] = f"{paged:,}" + (f" ({paged * WEEK / (last - first):.1f} a week)" if last - first >= WEEK else "")
+    if held_back := len(pages.stories) - paged:
+        found["Pages"] += f"; pages_per_week held back {held_back:,} more"
     if outcome.labels:
         counted = set(outcome.candidates[0].incidents)
         found["Incidents"] = f"{len(counted):,} labelled"

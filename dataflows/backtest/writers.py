@@ -10,6 +10,7 @@ import pyarrow.csv
 from numpy.typing import NDArray
 
 from ...operators.data.events import Event, Scores
+from ...operators.data.incident import Incident
 from .run import Listener
 
 # What makes a spreadsheet take a cell for a formula, with the full-width forms that some convert.
@@ -49,3 +50,11 @@ class EventWriter(Listener):
 
     def on_event(self, candidate: int, event: Event) -> None:
         self._files[candidate].write(event.to_json() + b"\n")
+
+
+class IncidentWriter(Listener):
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+
+    def on_incident(self, event: Incident) -> None:
+        self._file.write(event.to_json() + b"\n")

@@ -27,6 +27,7 @@ OUTPUT = click.Path(path_type=Path, readable=False)
 @options.sensitivity_option
 @click.option("--scores", metavar="OUT.csv", type=OUTPUT, help="Write every sample's score.")
 @click.option("--alarms", metavar="OUT.jsonl", type=OUTPUT, help="Write the alarm events.")
+@click.option("--incidents", metavar="OUT.jsonl", type=OUTPUT, help="Write the incident events, of the first model.")
 @click.option("--report", metavar="OUT.html", type=OUTPUT, help="Write a report with charts, as one file.")
 def backtest(
     source: HistoryFlags,
@@ -35,6 +36,7 @@ def backtest(
     model_topic: str | None,
     scores: Path | None,
     alarms: Path | None,
+    incidents: Path | None,
     report: Path | None,
     config: str | None,
     **flags: Any,
@@ -43,7 +45,7 @@ def backtest(
     from ..backtest.drafts import check_apart, draft
     from ..backtest.run import Listener, run_backtest
     from ..backtest.summary import summary
-    from ..backtest.writers import EventWriter, ScoreWriter
+    from ..backtest.writers import EventWriter, IncidentWriter, ScoreWriter
     from ..report.page import render
     from ..report.spool import Spool
 
@@ -52,7 +54,7 @@ def backtest(
         model_topic = settings.model_topic
     comparison = _comparison(settings, models, model_topic)
     shadow_alarms = alarms.with_suffix(f".shadow{alarms.suffix}") if alarms and comparison.has_shadow else None
-    check_apart([scores, alarms, shadow_alarms, report], [*source.paths, source.labels, config, *models])
+    check_apart([scores, alarms, shadow_alarms, incidents, report], [*source.paths, source.labels, config, *models])
     with ExitStack() as stack:
         listeners: list[Listener] = []
         if scores:
@@ -60,12 +62,15 @@ def backtest(
         if alarms:
             files = [stack.enter_context(draft(path)) for path in (alarms, shadow_alarms) if path]
             listeners.append(EventWriter(files if shadow_alarms else files * len(comparison.titles)))
+        if incidents:
+            listeners.append(IncidentWriter(stack.enter_context(draft(incidents))))
         page = spool = None
         if report:
             page, spool = stack.enter_context(draft(report)), stack.enter_context(Spool())
             listeners.append(spool)
         history, labels = source.open(settings, stack)
-        outcome = run_backtest(history, span, comparison, settings, labels, listeners, sweep=bool(labels or report))
+        sweep = bool(labels or report)
+        outcome = run_backtest(history, span, comparison, settings, labels, listeners, sweep, settings.incidents)
         if page and spool:
             page.write(render(outcome, spool, comparison, settings).encode())
     click.echo(summary(outcome))

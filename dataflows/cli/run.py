@@ -11,6 +11,7 @@ from . import options
 @options.brokers_option
 @click.option("--input", metavar="TOPIC", multiple=True, help="Topic with samples. May be repeated.")
 @click.option("--output", metavar="TOPIC", help="Topic for alarm events.")
+@click.option("--incidents-topic", metavar="TOPIC", help="Topic for incident events, which are what should page.")
 @click.option(
     "--from",
     "start",
@@ -36,7 +37,7 @@ from . import options
 @options.log_format_option
 @options.config_option
 def run(config: str | None, **flags: Any) -> None:
-    """Read metrics from Kafka and write alarm events, until stopped."""
+    """Read metrics from Kafka and write alarm and incident events, until stopped."""
     from ..live.shutdown import Shutdown
 
     shutdown = Shutdown.on_signals()

@@ -4,6 +4,7 @@ import bytewax.operators as op
 from bytewax.dataflow import Dataflow
 
 from ...operators.detection import detect
+from ...operators.grouping import group
 from ..connectors.polls import read_and_decode
 from ..connectors.sink import KafkaSink
 from ..logs import set_up_logging
@@ -19,7 +20,9 @@ def build(job: Job) -> Dataflow:
     decoded = read_and_decode(flow, job.source)
     detections = detect("detect", decoded.samples, engine=job.engine, shelf=job.shelf)
     alarms = op.map_value("messages", detections.findings, job.outputs.messages)
-    op.output("write", op.merge("all", alarms, decoded.dead_letters), KafkaSink(job.writer))
+    incidents = group("incidents", detections, job.settings.incidents)
+    pages = op.map_value("pages", incidents.changes, job.outputs.incident_messages)
+    op.output("write", op.merge("all", alarms, pages, decoded.dead_letters), KafkaSink(job.writer))
     return flow
 
 

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 
 from ...errors import HurstwatchError
+from ...operators import grouping
 from ...operators.data.stats import Stats
 from ...operators.detection import compile_kernels
 from ...operators.shards.paged_shard import Shelf
@@ -52,6 +53,7 @@ class Job:
         )
         scores = settings.scores_topic is not None
         self.engine = Engine(self.models.lineup, settings, self.stats, scores, bounded=False, checkpoints=checkpoints)
+        self.engine.evidence = settings.incidents_topic is not None
         self.shelf = Shelf(paging=False) if checkpoints else None
         self.after_first_checkpoint: Callable[[], None] | None = None
         self._reminders = Reminders()
@@ -64,6 +66,8 @@ class Job:
         self.models.start()
         self._supervisor.start()
         compile_kernels(self.engine)
+        if self.engine.evidence:
+            grouping.compile_kernels()
         topics = ", ".join(f"{topic} ({len(partitions)} partitions)" for topic, partitions in self.layout.items())
         log.info("reading %s; alarms go to %s", topics, self.settings.output)
 

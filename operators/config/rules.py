@@ -62,6 +62,7 @@ class Rule(BaseModel):
     sensitivity: Sensitivity | None = None
     silence: Silence | None = None
     mute: tuple[Mute, ...] = ()
+    page_alone: bool | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -85,6 +86,7 @@ class Policy:
     ignore: bool
     silence: Silence
     mute: tuple[Mute, ...]
+    page_alone: bool = False
 
     def _spans(self, since: float, until: float) -> list[tuple[float, float]]:
         zone = ZoneInfo(self.options.time_zone)
@@ -137,4 +139,5 @@ class Policies:
             **{field.name: said[field.name] for field in fields(SeriesOptions) if field.name in said}
         )
         mute = tuple(window for rule in rules for window in rule.mute)
-        return Policy(fitting, options, said.get("ignore", False), said.get("silence", "alarm"), mute)
+        ignore, page_alone = said.get("ignore", False), said.get("page_alone", False)
+        return Policy(fitting, options, ignore, said.get("silence", "alarm"), mute, page_alone)

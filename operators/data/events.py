@@ -101,8 +101,18 @@ class Scores:
         return len(self.timestamps)
 
 
+class Evidence(NamedTuple):
+    """What a shard tells `group`. Within the allowed lateness, it has nothing more for the time before `watermark`."""
+
+    shard: int
+    watermark: float
+    records: NDArray[np.void]  # see models/pooling/evidence.py
+    names: NDArray[np.object_]  # the series of each
+    history_until: float = -math.inf  # what happened before this teaches, but pages nobody
+
+
 class Finding(NamedTuple):
     """An output of one lane (see `Assignment`)."""
 
     lane: int
-    item: Event | Scores
+    item: Event | Scores | Evidence

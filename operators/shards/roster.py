@@ -45,6 +45,7 @@ class Roster:
         self.used = len(self.names)
         self._free = [row for row, name in enumerate(self.names) if name is None]
         self._fits: dict[str, NDArray[np.bool_]] = {}
+        self._ids_by_row: NDArray[np.uint64] | None = None
 
     def __len__(self) -> int:
         return self.used - len(self._free)
@@ -62,6 +63,12 @@ class Roster:
     def rows(self) -> NDArray[np.int32]:
         rows = self._rows
         return rows[rows != IGNORED]
+
+    def ids_by_row(self) -> NDArray[np.uint64]:
+        if self._ids_by_row is None:
+            self._ids_by_row, real = np.zeros(len(self.names), np.uint64), self._rows != IGNORED
+            self._ids_by_row[self._rows[real]] = self._ids[real]
+        return self._ids_by_row
 
     def row_of(self, series_id: int) -> int:
         ids, rows = self._ids, self._rows
@@ -96,6 +103,7 @@ class Roster:
             self._keep(self._rows != IGNORED)
         at = self._ids.searchsorted(ids)
         self._ids, self._rows = np.insert(self._ids, at, ids), np.insert(self._rows, at, rows)
+        self._ids_by_row = None
 
     def free(self, rows: list[int]) -> None:
         self._keep(~np.isin(self._rows, rows))

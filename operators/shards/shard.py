@@ -22,6 +22,7 @@ from .alarm import deviation_event, no_data_event
 from .lineup import OFF, Lineup
 from .roster import IGNORED, UNKNOWN, Roster
 from .silences import Change, Silences
+from .witness import Witness
 
 GROWTH = 1.25  # rows are large, so doubling would waste much memory
 
@@ -36,6 +37,8 @@ class Engine:
     scores: bool = True  # emit scores beside events
     bounded: bool = True  # the end of the input is the end of the data, not a shutdown
     checkpoints: bool = True  # Bytewax asks for snapshots even when it will not store them
+    evidence: bool = False  # emit what `group` needs
+    history_until: float = -np.inf  # incidents before this teach the groups and the budget, but raise no event
     _shards: dict[int, "Shard"] = field(default_factory=dict)
 
     @property
@@ -64,6 +67,7 @@ class Shard(StatefulBatchLogic[ShardBatch, Finding, Sealed | None]):
         self.sequencer = Sequencer(engine.options, state.get("sequencer"))
         self.silences = Silences(state.get("silences"))
         self.scorer = self.scorer_type.restore(state["scorer"], lanes) if state else self.scorer_type(lanes)
+        self._witness = Witness(self.roster, self._policies.all) if engine.evidence else None
         self._rules_changed = bool(state) and not same_rules
         self._stored = stored if self._rules_changed else None
         self._number: int | None = None
@@ -81,13 +85,13 @@ class Shard(StatefulBatchLogic[ShardBatch, Finding, Sealed | None]):
                     "impossible_time", revoked, f"a time far ahead of its neighbours: {batch.revoked}"
                 )
             found += self._advance()
-        return found, self.RETAIN
+        return [*found, *self._evidence()], self.RETAIN
 
     def on_eof(self) -> tuple[Iterable[Finding], bool]:
         if not self._engine.bounded or self._rules_changed:
             return [], self.RETAIN
         self.sequencer.finish()
-        return list(self._advance()), self.RETAIN
+        return [*self._advance(), *self._evidence()], self.RETAIN
 
     def snapshot(self) -> Sealed | None:
         if not self._engine.checkpoints or self._rules_changed:
@@ -114,6 +118,10 @@ class Shard(StatefulBatchLogic[ShardBatch, Finding, Sealed | None]):
     def _enrol(self, number: int) -> None:
         self._number = number
         self._engine.enrol(number, self)
+
+    def _evidence(self) -> Iterator[Finding]:
+        if self._witness and self._number is not None:
+            yield from self._witness.tell(self._number, self.sequencer.watermark, self._engine.history_until)
 
     def _admit(self, batch: ShardBatch) -> None:
         samples, stats = batch.samples, self._engine.stats
@@ -172,6 +180,8 @@ class Shard(StatefulBatchLogic[ShardBatch, Finding, Sealed | None]):
         scored = self.scorer.score(rows, times, values, models, choice, self._muted(rows, times))
         self._engine.stats.count("scored", int(np.count_nonzero(scored.scored)))
         found = list(self._scores(rows, times, scored, choice)) if self._engine.scores else []
+        if self._witness:
+            self._witness.see(rows, times, scored, models, choice[0])
         for change in scored.changes:
             chosen = choice[change.lane, change.index]
             model = None if chosen == OFF else models[chosen]
@@ -234,6 +244,8 @@ class Shard(StatefulBatchLogic[ShardBatch, Finding, Sealed | None]):
 
     def _no_data(self, changes: Iterable[Change], reason: str | None = None) -> Iterator[Finding]:
         for change in changes:
+            if self._witness:
+                self._witness.miss(change)
             model = self.model(change.row, change.timestamp)
             yield Finding(0, no_data_event(change, self.roster.names[change.row], model, reason))
 

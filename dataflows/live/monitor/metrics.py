@@ -21,6 +21,7 @@ TOTALS = {
     "scored": "Samples scored.",
     "ignored": "Samples of series that a rule ignores.",
     "evicted": "Series forgotten after evict_after.",
+    "held_back": "Incidents that pages_per_week held back.",
     "refused_models": "Models refused.",
 }
 KINDS = ("deviation", "no_data")
@@ -56,6 +57,8 @@ def _counters(job: Job) -> Iterator[Metric]:
     yield _family(CounterMetricFamily, "rejected", "Records and samples dropped.", by_cause, ("cause",))
     events = {key: counts[" ".join(key)] for key in product(KINDS, ("firing", "resolved"))}
     yield _family(CounterMetricFamily, "events", "Alarm events written.", events, ("kind", "state"))
+    incidents = {(state,): counts[f"incident {state}"] for state in ("firing", "updated", "resolved")}
+    yield _family(CounterMetricFamily, "incident_events", "Incident events written.", incidents, ("state",))
 
 
 def _series_gauges(job: Job) -> Iterator[Metric]:

@@ -1,1 +1,1 @@
-"""Forwards the alarm topic to Alertmanager."""
+"""Forwards the incident or alarm topic to Alertmanager."""

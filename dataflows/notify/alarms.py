@@ -1,9 +1,10 @@
-"""Which alarms are open, going by an alarm topic on which events may be repeated."""
+"""Which alarms and incidents are open, going by a topic on which events may be repeated."""
 
 from collections import OrderedDict
-from typing import Literal
+from datetime import datetime
+from typing import Any, Literal
 
-from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, model_validator
 
 REMEMBERED_IDS = 200_000  # A repeat comes from a job's last checkpoint interval, so it is among the latest by far.
 
@@ -14,14 +15,20 @@ class Signal(BaseModel):
     name: str
 
 
+class Member(BaseModel):
+    series: str
+    value: float | None = None
+    expected: float | None = None
+
+
 class AlarmEvent(BaseModel):
-    """The fields of an event that an alert is made from."""
+    """The fields of an event that an alert is made from. An incident has its id for a `series`, as it has for a key."""
 
     model_config = ConfigDict(frozen=True)
 
     version: Literal[1] = Field(alias="schema")
     id: str
-    state: Literal["firing", "resolved"]
+    state: Literal["firing", "updated", "resolved"]
     kind: str
     series: str
     labels: dict[str, str] = {}
@@ -34,6 +41,28 @@ class AlarmEvent(BaseModel):
     model: str | None = None
     signals: list[Signal] = []
     reason: str | None = None
+    summary: str | None = None
+    time_scale: str | float | None = None
+    severity: int | None = None
+    rarity: str | None = None
+    members: list[Member] = []
+    group_count: int | None = None
+    member_count: int | None = None
+    held_back: int = 0
+    # These two are the relay's own.
+    written_at: float | None = None
+    seen_at: datetime | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_incident(cls, fields: Any) -> Any:
+        is_incident = isinstance(fields, dict) and fields.get("kind") == "incident"
+        return fields | {"series": fields.get("id")} if is_incident else fields
+
+    @property
+    def chart_series(self) -> str:
+        """The one to look at first."""
+        return self.members[0].series if self.members else self.series
 
     @property
     def subject(self) -> Subject:
@@ -53,9 +82,12 @@ class OpenAlarms:
     def apply(self, event: AlarmEvent) -> AlarmEvent | None:
         """Take an event in, and return the one that now speaks for its subject. A repeat gives None."""
         events = self._open.get(event.series, {})
-        if event.id in self._resolved or (event.state == "firing" and event.id in events):
+        before = events.get(event.id)
+        if event.id in self._resolved or (before and event.state != "resolved" and event.timestamp <= before.timestamp):
             return None
-        if event.state == "firing":
+        if before:  # Alertmanager knows an alert by its labels, so they stay as they were first sent.
+            event = event.model_copy(update={"labels": before.labels})
+        if event.state != "resolved":
             self._open[event.series] = events | {event.id: event}
             return event
         left_behind = [old.id for old in events.values() if old.kind == event.kind and old.started_at < event.timestamp]

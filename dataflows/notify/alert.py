@@ -1,4 +1,4 @@
-"""An alarm event as an alert of Alertmanager's API v2."""
+"""An alarm or incident event as an alert of Alertmanager's API v2."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -6,23 +6,31 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from ...errors import HurstwatchError
+from ...operators.data.events import rfc3339
+from ...operators.data.readable import comparison
 from ...operators.data.series_key import split_key
-from .alarms import AlarmEvent
+from .alarms import AlarmEvent, Member
+from .links import ChartLink
 
 OWN_LABELS = ("alertname", "kind", "metric", "series")
 CLOCK_SKEW = timedelta(seconds=5)  # Alertmanager takes an alert for resolved only if it ended by its own clock.
+LISTED_MEMBERS = 5
 
 _NOT_IN_NAMES = re.compile(r"[^A-Za-z0-9_]")
 
 
-def to_alert(event: AlarmEvent, extra: Mapping[str, str], now: datetime, lease: timedelta) -> dict[str, Any]:
-    """A firing alert ends after `lease` unless it is sent again. Event time may be ahead of the clock."""
-    past = now - CLOCK_SKEW
-    ends = now + lease if event.state == "firing" else min(event.timestamp, past)
-    return {
+def to_alert(
+    event: AlarmEvent, extra: Mapping[str, str], now: datetime, lease: timedelta, link: ChartLink | None = None
+) -> dict[str, Any]:
+    """An open alert ends after `lease` unless it is sent again.
+
+    Its times are by the clock. Given an event time that is past, Alertmanager would not wait for the rest of a group.
+    """
+    ends = now - CLOCK_SKEW if event.state == "resolved" else now + lease
+    return ({"generatorURL": link.of(event)} if link else {}) | {
         "labels": _labels(event, extra),
         "annotations": _annotations(event),
-        "startsAt": min(event.started_at, past, ends).isoformat(),
+        "startsAt": min(event.seen_at or now, ends).isoformat(),
         "endsAt": ends.isoformat(),
     }
 
@@ -50,6 +58,8 @@ def _labels(event: AlarmEvent, extra: Mapping[str, str]) -> dict[str, str]:
     alertname = "Hurstwatch" + event.kind.title().replace("_", "")
     own = (alertname, event.kind, split_key(event.series)[0], event.series)
     labels = {**extra, **dict(zip(OWN_LABELS, own, strict=True))}
+    if event.kind == "incident":
+        labels = {**extra, "alertname": alertname, "kind": event.kind, "incident": event.id}
     # Names that are valid as they stand choose first.
     for original in sorted(event.labels, key=lambda name: (name != _label_name(name), name)):
         name = _label_name(original)
@@ -63,6 +73,15 @@ def _annotations(event: AlarmEvent) -> dict[str, str]:
     fields = {
         "summary": _summary(event),
         "id": event.id,
+        "started_at": rfc3339(event.started_at.timestamp()),
+        "event_time": rfc3339(event.timestamp.timestamp()),
+        "severity": event.severity,
+        "rarity": event.rarity,
+        "members": "\n".join(map(_state_of, event.members[:LISTED_MEMBERS])) or None,
+        "group_count": event.group_count,
+        "member_count": event.member_count,
+        "held_back": event.held_back or None,
+        "time_scale": event.time_scale,
         "value": event.value,
         "expected": event.expected,
         "direction": event.direction,
@@ -75,10 +94,19 @@ def _annotations(event: AlarmEvent) -> dict[str, str]:
 
 
 def _summary(event: AlarmEvent) -> str:
+    if event.kind == "incident" and event.summary:
+        return event.summary
     if event.state == "resolved":
         return f"{event.series}: resolved" + (f" ({event.reason})" if event.reason else "")
     if event.kind == "no_data":
         return f"{event.series} has stopped reporting"
     if event.value is None or event.expected is None:
         return f"{event.series} has left its usual course"
-    return f"{event.series} is {event.value:.6g}, expected {event.expected:.6g}"
+    state = f"{event.series} {comparison(event.value, event.expected, event.series)}"
+    return f"{state}: {event.summary}" if event.summary else state
+
+
+def _state_of(member: Member) -> str:
+    if member.value is None or member.expected is None:
+        return f"{member.series} has stopped reporting"
+    return f"{member.series} {comparison(member.value, member.expected, member.series)}"

@@ -19,7 +19,7 @@ class NotDelivered(Exception):
 
 
 class InvalidAlert(Exception):
-    """Alertmanager took all the alerts but those that it calls invalid."""
+    """Alertmanager took all the alerts but those that it calls invalid, which may be all."""
 
 
 class Alertmanager:
@@ -54,5 +54,5 @@ class Alertmanager:
         # Alertmanager gives its reason as JSON. A 400 in other words is from a proxy, or from a TLS port.
         if response.status == 400 and response.headers.get_content_type() == "application/json":
             raise InvalidAlert(answer)
-        if response.status != 200:
+        if not 200 <= response.status < 300:
             raise NotDelivered(f"HTTP {response.status} {answer}".strip())

@@ -18,6 +18,7 @@ class RelayCollector(Collector):
     def collect(self) -> Iterator[Metric]:
         relay = self._relay
         yield GaugeMetricFamily("hurstwatch_notify_open_alarms", "Alerts kept firing.", relay.open_count)
+        yield GaugeMetricFamily("hurstwatch_notify_waiting", "Old events that wait for the job.", len(relay.backlog))
         yield GaugeMetricFamily("hurstwatch_notify_kafka_up", "Whether the brokers answer.", relay.kafka_up)
         yield CounterMetricFamily("hurstwatch_notify_skipped", "Records that are no alarm event.", relay.skipped)
         up = GaugeMetricFamily("hurstwatch_notify_alertmanager_up", "Whether it takes alerts.", labels=["url"])

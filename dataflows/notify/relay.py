@@ -1,4 +1,4 @@
-"""Follows the alarm topic and hands what changes to the senders.
+"""Follows the topic and hands what changes to the senders.
 
 The topic is the only state: a start reads all of it to learn what is open. The group's offsets mark how far every
 Alertmanager had been told, and so which resolutions are still owed.
@@ -16,6 +16,7 @@ from ...operators.data.samples import Records
 from ..kafka.client import Client, KafkaError, Reader, Unreachable
 from .alarms import AlarmEvent, OpenAlarms, Subject
 from .alertmanager import TIMEOUT_SECONDS
+from .backlog import Backlog, JobOffsets
 from .sender import Sender
 
 POLL_RECORDS = 5000
@@ -27,8 +28,11 @@ log = logging.getLogger("hurstwatch")
 
 
 class Relay:
-    def __init__(self, client: Client, topic: str, group: str, senders: Sequence[Sender]) -> None:
+    def __init__(
+        self, client: Client, topic: str, group: str, senders: Sequence[Sender], job: JobOffsets | None = None
+    ) -> None:
         self.alarms, self.senders = OpenAlarms(), senders
+        self.backlog = Backlog(job)
         self.open_count = self.skipped = 0
         self.kafka_up = True
         self._client, self._topic, self._group = client, topic, group
@@ -64,7 +68,8 @@ class Relay:
             if not self._read():
                 time.sleep(IDLE_SECONDS)
         firing = self.alarms.firing()
-        self._news |= {event.subject: event for event in firing}
+        for event in sorted(firing, key=lambda event: event.written_at or 0):
+            self._note(event)
         self._told.clear()
         self.open_count = len(firing)
         log.info("following %s, with %d open alarms", self._topic, len(firing))
@@ -78,6 +83,8 @@ class Relay:
         while not stopping():
             if self._read():
                 self._hand_over()
+            elif self.backlog.is_over():
+                self._release()
             else:
                 time.sleep(IDLE_SECONDS)
             if time.monotonic() > upkeep_at:
@@ -89,6 +96,21 @@ class Relay:
             sender.join(TIMEOUT_SECONDS)
         if self.kafka_up:
             self._commit()
+
+    def _release(self) -> None:
+        """The job may have resolved more on its way to the present."""
+        ends = self._ends() if self.kafka_up else {}
+        if any(self._readers[partition].position < end for partition, end in ends.items()):
+            return
+        log.info("the job has caught up, and %d events of the past are still open", len(self.backlog))
+        self._news |= {event.subject: event for event in self.backlog.release()}
+        self._hand_over()
+
+    def _ends(self) -> dict[int, int]:
+        try:
+            return {partition: self._client.offsets(self._topic, partition)[1] for partition in self._readers}
+        except Unreachable:
+            return {}
 
     def _read(self) -> bool:
         busy = False
@@ -107,7 +129,8 @@ class Relay:
             yield from self.alarms.clear((records.key(index) or b"").decode(errors="replace"))
             return
         try:
-            change = self.alarms.apply(AlarmEvent.model_validate_json(value))
+            event = AlarmEvent.model_validate_json(value)
+            change = self.alarms.apply(event.model_copy(update={"written_at": records.time(index)}))
         except ValidationError as error:
             self._skip(f"{self._topic} partition {partition} offset {records.offset(index)}", error)
         else:
@@ -115,6 +138,8 @@ class Relay:
                 yield change
 
     def _note(self, event: AlarmEvent) -> None:
+        if self.backlog.holds(event):
+            return
         before = self._news.get(event.subject)
         if before is not None and (before.state, event.state) == ("firing", "resolved"):
             log.warning("alarm %s on %s was over before it could page", before.id, before.series)

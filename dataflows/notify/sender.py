@@ -11,6 +11,7 @@ from itertools import islice
 from .alarms import AlarmEvent, Subject
 from .alert import to_alert
 from .alertmanager import Alertmanager, InvalidAlert, NotDelivered
+from .links import ChartLink
 
 LEASE_RESENDS = 4  # As Prometheus does: an alert outlives three missed resends.
 MIN_LEASE_SECONDS = 60.0
@@ -22,10 +23,13 @@ log = logging.getLogger("hurstwatch")
 
 
 class Sender(threading.Thread):
-    def __init__(self, alertmanager: Alertmanager, labels: Mapping[str, str], resend: float) -> None:
+    def __init__(
+        self, alertmanager: Alertmanager, labels: Mapping[str, str], resend: float, link: ChartLink | None = None
+    ) -> None:
         super().__init__(name=alertmanager.name, daemon=True)
         self.up = False
         self._alertmanager, self._labels, self._resend = alertmanager, labels, resend
+        self._link = link
         self._lease = timedelta(seconds=max(LEASE_RESENDS * resend, MIN_LEASE_SECONDS))
         self._firing: dict[Subject, AlarmEvent] = {}
         self._unsent: dict[Subject, AlarmEvent] = {}
@@ -39,12 +43,17 @@ class Sender(threading.Thread):
         return len(self._unsent)
 
     def tell(self, events: Iterable[AlarmEvent]) -> None:
+        now = datetime.now(UTC)
         with self._changed:
             for event in events:
+                before = self._firing.get(event.subject)
+                known = before is not None and before.id == event.id
+                event = event.model_copy(update={"seen_at": before.seen_at if before and known else now})
                 self._unsent[event.subject] = event
-                if event.state == "firing":
+                if event.state != "resolved":
                     self._firing[event.subject] = event
-                    self._unheard.add(event.subject)
+                    if not known:
+                        self._unheard.add(event.subject)
                     continue
                 self._firing.pop(event.subject, None)
                 if event.subject in self._unheard and not self.up:
@@ -85,9 +94,11 @@ class Sender(threading.Thread):
     def _post(self, batch: list[AlarmEvent]) -> bool:
         now = datetime.now(UTC)
         try:
-            self._alertmanager.post([to_alert(event, self._labels, now, self._lease) for event in batch])
+            self._alertmanager.post([to_alert(event, self._labels, now, self._lease, self._link) for event in batch])
         except InvalidAlert as error:
-            log.error("Alertmanager at %s refused some of %d alerts: %s", self.name, len(batch), error)
+            log.error("Alertmanager at %s refused some or all of %d alerts: %s", self.name, len(batch), error)
+            self.up = False
+            return True  # Trying again at once would not help. What is open comes again with the next resend.
         except NotDelivered as error:
             if self.up or time.monotonic() > self._remind_at:
                 self._remind_at = time.monotonic() + REMINDER_SECONDS

@@ -7,26 +7,34 @@ import time
 from contextlib import ExitStack
 from datetime import UTC, datetime
 from http.client import HTTPConnection
+from urllib.parse import parse_qs, urlsplit
 
 import pytest
 from confluent_kafka.cimpl import NewPartitions
 
+from hurstwatch.dataflows.kafka.connect import connect
+from hurstwatch.dataflows.kafka.connection import Connection
+from hurstwatch.dataflows.notify.alarms import AlarmEvent
 from hurstwatch.dataflows.notify.alert import parse_labels
 from hurstwatch.dataflows.notify.alertmanager import Alertmanager as Endpoint
 from hurstwatch.dataflows.notify.alertmanager import InvalidAlert
+from hurstwatch.dataflows.notify.sender import Sender
 from hurstwatch.errors import HurstwatchError
+from hurstwatch.operators import Incident, Member
 from hurstwatch.operators.data.events import Event
 from hurstwatch.operators.data.series_key import series_key
 from support.alertmanager import Alertmanager
 from support.broker import free_port
 from support.job import COMMAND, refusal
+from support.receiver import Receiver
 from support.topics import admin_for, create_topic, produce
 from support.waiting import wait_for
 
-START = 1_700_000_000
+LONG_AGO = 1_700_000_000
+START = int(time.time()) + 3600  # recent for as long as the tests may take
 
 
-def record(series, state="firing", start=START, kind="deviation"):
+def record(series, state="firing", start: float = START, kind="deviation"):
     event = Event(
         state=state,
         kind=kind,
@@ -77,6 +85,7 @@ def test_an_alarm_fires_is_resent_and_resolves(brokers, topic, alertmanager, not
     series = series_key("cart.p99", labels)
     flags = ["--resend", "0.3", "--label", "team=web", "--client", client_name]
     process = notify(brokers, name, alertmanager.url, *flags)
+    sent_at = time.time()
     produce(brokers, name, [(series.encode(), b"{not json"), record(series)])
     (alert,) = wait_for(alertmanager.alerts)
     assert alert["labels"] == {
@@ -91,8 +100,9 @@ def test_an_alarm_fires_is_resent_and_resolves(brokers, topic, alertmanager, not
         "exported_alertname": "mine",
         "exported_team": "theirs",
     }
-    assert alert["annotations"]["summary"] == f"{series} is 182.5, expected 100"
-    assert datetime.fromisoformat(alert["startsAt"]) == datetime.fromtimestamp(START, UTC)
+    assert alert["annotations"]["summary"] == f"{series} is 182, expected 100"
+    assert sent_at - 0.01 <= datetime.fromisoformat(alert["startsAt"]).timestamp() <= time.time()
+    assert datetime.fromisoformat(alert["annotations"]["started_at"]) == datetime.fromtimestamp(START, UTC)
     assert "offset 0, which is no alarm event (Invalid JSON" in log.read_text()
     wait_for(lambda: alertmanager.alerts()[0]["endsAt"] > alert["endsAt"], "a resend")
 
@@ -100,6 +110,82 @@ def test_an_alarm_fires_is_resent_and_resolves(brokers, topic, alertmanager, not
     expect(alertmanager)
     process.send_signal(signal.SIGTERM)
     assert process.wait(60) == 0
+
+
+def incident(name, state, minute, labels, hosts=("web-1",)):
+    series = [series_key("latency_seconds", {"host": host}) for host in hosts]
+    event = Incident(
+        id=name,
+        state=state,
+        started_at=START,
+        timestamp=START + 60 * minute,
+        severity=4,
+        strength=5.0,
+        summary=f"{len(hosts)} slow",
+        labels=labels,
+        groups=tuple({"host": host} for host in hosts),
+        members=tuple(Member(key, 0.412, 0.182, "up") for key in series),
+        group_count=len(hosts),
+        member_count=len(hosts),
+    )
+    return name.encode(), event.to_json()
+
+
+def test_an_incident_stays_one_alert_while_it_grows(brokers, topic, alertmanager, notify):
+    name = topic(2)
+    notify(brokers, name, alertmanager.url, "--chart-url", "http://127.0.0.1/graph?g0.expr=$query")
+    first = incident("one", "firing", 1, {"host": "web-1", "zone": "b"})
+    grown = incident("one", "updated", 2, {"zone": "b"}, ("web-2", "web-1"))
+    produce(brokers, name, [first])
+    (before,) = wait_for(alertmanager.alerts)
+    own = {"alertname": "HurstwatchIncident", "kind": "incident", "incident": "one"}
+    assert before["labels"] == own | {"host": "web-1", "zone": "b"}
+    assert before["annotations"]["members"] == 'latency_seconds{host="web-1"} is 412 ms, expected 182 ms'
+
+    produce(brokers, name, [grown, first, (b"one", record("marker")[1])])
+    wait_for(lambda: len(alertmanager.alerts()) == 2, "the marker")
+    after = next(alert for alert in alertmanager.alerts() if alert["labels"] == before["labels"])
+    assert (after["annotations"]["summary"], after["startsAt"]) == ("2 slow", before["startsAt"])
+    assert parse_qs(urlsplit(after["generatorURL"]).query) == {"g0.expr": ['latency_seconds{host="web-2"}']}
+    produce(brokers, name, [incident("one", "resolved", 40, {"zone": "b"})])
+    wait_for(lambda: len(alertmanager.alerts()) == 1, "the incident's end", timeout=40)
+
+
+def test_alarms_a_moment_apart_share_one_notification(brokers, topic, notify, tmp_path):
+    name, lately = topic(), time.time() - 300
+    with Receiver() as pager, Alertmanager(tmp_path, pager.config("alertname", wait="6s")) as server:
+        notify(brokers, name, server.url)
+        for count, series in enumerate("abc", 1):
+            produce(brokers, name, [record(series, start=lately)])
+            expect(server, *"abc"[:count])
+        assert len(wait_for(lambda: pager.posts)[0]["alerts"]) == 3
+
+
+def test_history_waits_for_the_job_and_pages_only_if_still_open(brokers, topic, alertmanager, notify, monkeypatch):
+    source, name = topic(), topic()
+    produce(brokers, source, [b"1", b"2"])
+    monkeypatch.setenv("HURSTWATCH_INPUT", source)
+    monkeypatch.setenv("HURSTWATCH_OUTPUT", name)
+    notify(brokers, name, alertmanager.url)
+    with connect(Connection(brokers=brokers)) as client:
+        client.commit(f"hurstwatch.{name}", {(source, 0): 1})
+        produce(brokers, name, [record("over", start=LONG_AGO), record("lasting", start=LONG_AGO), record("new")])
+        expect(alertmanager, "new")
+        produce(brokers, name, [record("over", "resolved", LONG_AGO)])
+        client.commit(f"hurstwatch.{name}", {(source, 0): 2})
+    expect(alertmanager, "new", "lasting")
+
+
+@pytest.mark.parametrize(("status", "up"), [(202, True), (204, True), (400, False), (503, False)])
+def test_a_receiver_is_up_if_it_takes_the_alerts(status, up):
+    with Receiver(status) as receiver:
+        sender = Sender(Endpoint(receiver.url), {}, 0.1)
+        sender.tell([AlarmEvent.model_validate_json(record("a")[1])])
+        sender.start()
+        wait_for(lambda: len(receiver.posts) > 1)
+        sender.stop()
+        sender.join()
+    assert sender.up == up
 
 
 def test_repeats_future_times_tombstones_and_new_partitions(brokers, topic, alertmanager, notify):

@@ -1,7 +1,7 @@
 route:
   receiver: on-call
-  # One incident that shows on many series of a metric makes one notification.
-  group_by: [alertname, metric]
+  # Each incident is one notification. Hurstwatch has done the grouping.
+  group_by: [alertname, incident]
   group_wait: 10s
 
 receivers:

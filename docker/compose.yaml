@@ -48,6 +48,7 @@ services:
       - --brokers=kafka:19092
       - --input=metrics
       - --output=alarms
+      - --incidents-topic=incidents
       - --model-topic=models
       - --state-dir=/state
       - --listen=0.0.0.0:9464
@@ -65,7 +66,7 @@ services:
     command:
       - notify
       - --brokers=kafka:19092
-      - --topic=alarms
+      - --topic=incidents
       - --alertmanager=http://alertmanager:9093
       - --listen=0.0.0.0:9465
     depends_on: { job: { condition: service_healthy } }

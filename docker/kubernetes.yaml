@@ -7,6 +7,7 @@ data:
   hurstwatch.toml: |
     input = "metrics"
     output = "alarms"
+    incidents_topic = "incidents"
     model_topic = "models"
     log_format = "json"
 

@@ -112,9 +112,9 @@ def test_the_compose_stack_pages_and_watches_itself(start_broker, start, tmp_pat
     notify = start("notify", command("notify", *entrypoint), env)
 
     def paged():
-        return {alert["labels"].get("series") for alert in get_json(at["9093"], "/api/v2/alerts") or []} - {None}
+        return {alert["labels"].get("service") for alert in get_json(at["9093"], "/api/v2/alerts") or []} - {None}
 
-    assert wait_for(paged, "the feeder's incident to page") == {'latency_ms{service="cart"}'}
+    assert wait_for(paged, "the feeder's incident to page") == {"cart"}
     used = set(re.findall(r"\b(?:hurstwatch|process)_\w+", (DOCKER / "prometheus/rules.yml").read_text()))
 
     def scraped():
@@ -136,6 +136,7 @@ def test_the_kubernetes_pods_form_a_cluster_and_page(brokers, topic, start, tmp_
     send(brokers, source, wave("cart", 3.02, incidents=[3]))
     # What a user changes in the ConfigMap.
     ours = {"KAFKA__BROKERS": brokers, "INPUT": source, "OUTPUT": unique_name(), "MODEL_TOPIC": unique_name()}
+    ours["INCIDENTS_TOPIC"] = unique_name()
     common = {f"HURSTWATCH_{name}": value for name, value in ours.items()}
 
     job_set = objects["StatefulSet"]["spec"]
@@ -158,7 +159,8 @@ def test_the_kubernetes_pods_form_a_cluster_and_page(brokers, topic, start, tmp_
         at["9093"] = alertmanager.address
         (container,) = objects["Deployment"]["spec"]["template"]["spec"]["containers"]
         processes.append(start("notify", [*COMMAND, *map(at.rewrite, container["args"])], common))
-        assert wait_for(alertmanager.firing, "the incident to page") == ["cart"]
+        (alert,) = wait_for(alertmanager.alerts, "the incident to page", 180)
+        assert alert["annotations"]["summary"].startswith("cart is ")
         for process in processes:
             process.terminate()
         assert [process.wait(120) for process in processes] == [0, 0, 0]

@@ -23,6 +23,7 @@ from ..kafka.client import NO_RECORDS, Client, KafkaError, OffsetExpired
 from ..logs import die
 from ..settings import Settings
 from .board import Board, Status
+from .cursor import Cursor
 from .epochs import Epochs
 from .intake import Intake, partition_name
 from .message import Message
@@ -67,8 +68,9 @@ class DecodingKafkaSource(FixedPartitionedSource[Poll, Sealed]):
         except KafkaError as error:
             die(error)
 
-    def first_offset(self, topic: str, partition: int, first: int, end: int) -> int:
+    def first_offset(self, topic: str, partition: int) -> int:
         """Where a partition with no saved offset begins. One that was added to a job is read whole."""
+        first, end = self.client.offsets(topic, partition)
         if self.settings.start == "earliest":
             return first
         added = (
@@ -82,18 +84,20 @@ class DecodingKafkaSource(FixedPartitionedSource[Poll, Sealed]):
 class _Partition(StatefulSourcePartition[Poll, Sealed]):
     def __init__(self, source: DecodingKafkaSource, topic: str, partition: int, state: dict) -> None:
         settings, asked = source.settings, time.monotonic()
-        first, end = source.client.offsets(topic, partition)
-        offset = state["offset"] if state else source.first_offset(topic, partition, first, end)
+        end = source.client.high_watermark(topic, partition)
         clock = Clock.resume(settings.max_ahead, state.get("clock"))
         self._source = source
         self._intake = Intake(topic, partition, clock, source.decoder, source.board, source.stats)
-        self._reader = source.client.reader(topic, partition, offset)
-        self._offsets = source.watcher.offsets[topic, partition] = Offsets(offset, (end, asked))
+        self._cursor = Cursor(
+            source.client, topic, partition, state or {"offset": source.first_offset(topic, partition)}
+        )
+        self._offsets = source.watcher.offsets[topic, partition] = Offsets(self._cursor.position, (end, asked))
         self._epochs = Epochs(source.board)
         self._status = Status(self._intake.name, 0, -inf, backlog=True)
         self._promise: float | None = None
         self._sampled_at, self._reported_at = asked, -inf
         self._pause = 0.0
+        self._waited_out = False
 
     def next_batch(self) -> list[Poll]:
         if self._status.stopping:
@@ -102,7 +106,9 @@ class _Partition(StatefulSourcePartition[Poll, Sealed]):
         self._offsets.checkpointed = self._offsets.snapshot  # Bytewax polls again only once the snapshot is stored
         paused = self._intake.is_ahead()
         records = NO_RECORDS if paused else self._poll()
-        backlog = self._offsets.lag > 0 or len(records) == self._intake.limit
+        if paused or not self._offsets.lag:
+            self._offsets.level_at = now
+        backlog = self._has_more() or len(records) == self._intake.limit
         batch, letters = self._take(records, now) if records else (None, [])
         clock = self._intake.clock.present()
         promise = max(clock, self._borrowed_time())
@@ -113,7 +119,7 @@ class _Partition(StatefulSourcePartition[Poll, Sealed]):
 
         active = now - self._sampled_at < HEARTBEAT
         self._pause = (0.0 if records else BACKLOG_PAUSE) if backlog else BUSY_PAUSE if active else IDLE_PAUSE
-        if self._source.watcher.trouble and not records:
+        if (self._source.watcher.trouble or self._offsets.transaction_wait) and not records:
             self._pause = IDLE_PAUSE
         stopping = self._source.stopping() or self._source.board.stopping
         news = (clock, backlog, self._epochs.count, self._epochs.ended, stopping)
@@ -133,32 +139,47 @@ class _Partition(StatefulSourcePartition[Poll, Sealed]):
     def snapshot(self) -> Sealed:
         self._epochs.end(time.time())
         self._offsets.snapshot = self._offsets.position
-        return seal({"offset": self._offsets.position, "clock": asdict(self._intake.clock)})
+        return seal(self._cursor.state() | {"clock": asdict(self._intake.clock)})
 
     def close(self) -> None:
-        self._reader.close()
+        self._cursor.close()
 
     def _poll(self) -> Records:
+        if self._intake.topic in self._source.watcher.deleted:  # a new one of its name must not be read from here
+            return NO_RECORDS
         try:
             try:
-                records = self._reader.poll(self._intake.limit)
+                records = self._cursor.poll(self._intake.limit, self._source.watcher.topic_ids[self._intake.topic])
             except OffsetExpired as error:
                 records = self._skip(error)
         except KafkaError as error:
             die(error)
-        self._offsets.position = self._reader.position
+        if self._cursor.position != self._offsets.position:
+            self._offsets.position, self._offsets.level_at = self._cursor.position, time.monotonic()
         return records
 
     def _skip(self, error: OffsetExpired) -> Records:
         if not self._source.settings.skip_expired:
             die(f"{error}. Run with --skip-expired to keep the state and go on from the oldest record")
-        place = self._intake.topic, self._intake.partition
-        first, _ = self._source.client.offsets(*place)
+        self._source.watcher.identify(self._intake.topic)
+        asked, first = time.monotonic(), self._cursor.rewind()
+        self._offsets.end = self._source.client.high_watermark(self._intake.topic, self._intake.partition), asked
         log.error("%s. Going on from offset %d, as --skip-expired asks", error, first)
-        self._source.stats.reject("expired_offset", max(0, first - self._reader.position))
-        self._reader.close()
-        self._reader = self._source.client.reader(*place, first)
+        self._source.stats.reject("expired_offset", max(1, first - self._offsets.position))  # unknown, if it was cut
         return NO_RECORDS
+
+    def _has_more(self) -> bool:
+        """Whether the other partitions should wait for records of this one. A transaction may stay open for ever."""
+        limit = self._source.settings.kafka.max_transaction_wait
+        waited_out = self._offsets.transaction_wait > limit
+        if waited_out and not self._waited_out:
+            log.error(
+                "a transaction has held back topic %r partition %d for kafka.max_transaction_wait = %g s. Going on "
+                "without it: its series may seem silent, and its samples may come too late",
+                *(self._intake.topic, self._intake.partition, limit),
+            )
+        self._waited_out = waited_out
+        return self._offsets.lag > 0 and not waited_out
 
     def _take(self, records: Records, now: float) -> tuple[Batch, list[Message]]:
         decoded = self._intake.decode(records)
@@ -174,9 +195,8 @@ class _Partition(StatefulSourcePartition[Poll, Sealed]):
         When no partition moves, time goes on by the wall clock, just far enough to release every pending sample.
         """
         settings = self._source.settings
-        end, asked = self._offsets.end
-        moment = asked - settings.idle_after
-        if self._offsets.position < end or moment < self._sampled_at:
+        moment = self._offsets.end[1] - settings.idle_after
+        if moment < self._sampled_at or self._has_more():
             return -inf
         newest, standstill = self._source.board.newest_at(moment)
         return newest + min(standstill, settings.lateness + FLUSH_BEYOND) if newest > -inf else -inf

@@ -143,6 +143,15 @@ class Client(_Closing):
         """The first offset of a partition, and the one after the last record that a reader can get now."""
         return self._look_up(topic, partition, EARLIEST), self._look_up(topic, partition, LATEST)
 
+    def high_watermark(self, topic: str, partition: int) -> int:
+        """The offset after the last record written. A transaction that is open keeps readers short of it."""
+        return self._look_up(topic, partition, LATEST, committed=False)
+
+    def topic_id(self, topic: str) -> str | None:
+        """What tells a topic from an earlier one so named. None on brokers before 2.8, and on the embedded one."""
+        found = self._ask(f"look up topic {topic!r}", lambda seconds: self._topic_id(topic, seconds))
+        return f"{found:032x}" if found else None
+
     def offset_at(self, topic: str, partition: int, epoch_seconds: float) -> int | None:
         """The first offset whose record time is at or after the given one, if there is such a record."""
         offset = self._look_up(topic, partition, max(0, round(epoch_seconds * 1000)))
@@ -186,10 +195,10 @@ class Client(_Closing):
         where = f"topic {topic!r} at {self.connection.brokers}"
         return DeliveryFailed(f"cannot write to {where}: {self.log.clean(cause)}{detail}")
 
-    def _look_up(self, topic: str, partition: int, when: int) -> int:
+    def _look_up(self, topic: str, partition: int, when: int, committed: bool = True) -> int:
         def attempt(seconds: float) -> int:
             try:
-                return self._offset(topic, partition, when, seconds)
+                return self._offset(topic, partition, when, committed, seconds)
             except (TryAgain, Refused):
                 if partition not in self._partitions(topic, seconds):
                     raise MissingTopic(f"topic {topic!r} partition {partition} does not exist") from None
@@ -224,6 +233,10 @@ class Client(_Closing):
         """Empty if there is no such topic."""
 
     @abstractmethod
+    def _topic_id(self, topic: str, seconds: float) -> int:
+        """Zero if there is no such topic, or it has no id."""
+
+    @abstractmethod
     def _create(self, topic: str, partitions: int, config: dict[str, str], seconds: float) -> None:
         """With -1 partitions the broker chooses. A topic that exists already is no failure."""
 
@@ -232,7 +245,7 @@ class Client(_Closing):
         """Ask for the topic as a producer does, which makes a willing broker create it. Never raises."""
 
     @abstractmethod
-    def _offset(self, topic: str, partition: int, when: int, seconds: float) -> int:
+    def _offset(self, topic: str, partition: int, when: int, committed: bool, seconds: float) -> int:
         """`when` is epoch milliseconds, `EARLIEST` or `LATEST`. Negative if there is no such offset."""
 
     @abstractmethod

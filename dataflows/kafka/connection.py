@@ -42,6 +42,9 @@ class Connection(BaseModel):
     delivery_timeout: float = Field(
         default=120, ge=1, le=86_400, description="Seconds for which a write is retried before it counts as failed."
     )
+    max_transaction_wait: float = Field(
+        default=300, gt=0, description="Seconds for which the job waits for an open transaction on an input partition."
+    )
     security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = Field(
         default="PLAINTEXT", description="`SSL` is TLS, and `SASL_SSL` is a login over TLS."
     )
@@ -65,6 +68,12 @@ class Connection(BaseModel):
     @classmethod
     def _upper_case(cls, value: Any) -> Any:
         return value.upper() if isinstance(value, str) else value
+
+    @field_validator("username", "password", "tls_key_password", mode="before")
+    @classmethod
+    def _without_line_break(cls, value: Any) -> Any:
+        """A secret that was made from a file brings the file's last line break into the environment."""
+        return value.rstrip("\r\n") if isinstance(value, str) else value
 
     @field_validator("properties", mode="before")
     @classmethod

@@ -31,8 +31,8 @@ WHEN NEW.ser_change = X'{pickle.dumps(UNCHANGED).hex()}' BEGIN
     DELETE FROM snaps WHERE (step_id, state_key, snap_epoch) = (NEW.step_id, NEW.state_key, NEW.snap_epoch);
     SELECT RAISE(IGNORE);
 END"""
-# SQLite makes a system call for each of its pages. The largest halve the time of a checkpoint.
-_LARGE_PAGES = "PRAGMA journal_mode = DELETE; PRAGMA page_size = 65536; VACUUM; PRAGMA journal_mode = WAL"
+# SQLite makes a system call for each of its pages, so larger ones shorten a checkpoint. Its log holds a thousand.
+_LARGE_PAGES = "PRAGMA journal_mode = DELETE; PRAGMA page_size = 16384; VACUUM; PRAGMA journal_mode = WAL"
 
 
 @contextmanager

@@ -91,6 +91,7 @@ class Broker:
     def __init__(self, folder: Path, port=None, *, settings=None, listeners=(), scram=None):
         self._classpath = f"{jars()}/*"
         self._folder, self._scram = folder, scram or {}
+        self.data = folder / "data"
         self._process: subprocess.Popen | None = None
         ports = {"PLAINTEXT": port or free_port()} | {protocol: free_port() for protocol in listeners}
         self.addresses = {protocol: f"127.0.0.1:{number}" for protocol, number in ports.items()}
@@ -102,7 +103,7 @@ class Broker:
             "advertised.listeners": advertised,
             "listener.security.protocol.map": ",".join(["CONTROLLER:PLAINTEXT", *(f"{p}:{p}" for p in ports)]),
             "controller.quorum.voters": f"1@{controller}",
-            "log.dirs": folder / "data",
+            "log.dirs": self.data,
         }
         folder.mkdir(parents=True, exist_ok=True)
         self._config = folder / "server.properties"
@@ -110,7 +111,7 @@ class Broker:
 
     def start(self) -> None:
         """Start the broker, and wait until it answers."""
-        if not (self._folder / "data").exists():
+        if not self.data.exists():
             self._format()
         log = self._folder / "broker.log"
         with log.open("a") as output:

@@ -10,6 +10,7 @@ from confluent_kafka import (
     IsolationLevel,
     KafkaException,
     Producer,
+    TopicCollection,
     TopicPartition,
 )
 from confluent_kafka import KafkaError as Code
@@ -20,7 +21,7 @@ from ..client import CONNECT, EARLIEST, LATEST, Client, KafkaError, Reader, Refu
 from ..client_log import LOGIN_CUT_OFF, ClientLog
 from ..connection import Connection
 from .groups import GroupOffsets
-from .streams import GONE, PASSING, ConfluentReader, ConfluentWriter
+from .streams import GONE, PASSING, STALE_LEADER, ConfluentReader, ConfluentWriter
 
 _CUT_OFF_IN_LOGIN = re.compile(r"Disconnected.* in state AUTH_REQ")
 
@@ -30,6 +31,7 @@ class ConfluentClient(Client):
         super().__init__(connection, ClientLog(connection.secrets()))
         self._admin: AdminClient | None = None
         self._groups: dict[str, GroupOffsets] = {}
+        self._embedded = False
         self._ask(CONNECT, self._greet)
 
     def reader(self, topic: str, partition: int, offset: int) -> Reader:
@@ -86,6 +88,8 @@ class ConfluentClient(Client):
             yield admin
         except KafkaException as failure:
             error = failure.args[0]
+            if error.code() in STALE_LEADER:
+                self._admin = None  # A new one has no leaders cached.
             if error.code() not in PASSING and not error.retriable():
                 raise Refused(error.str()) from None
             raise TryAgain(error.str()) from None
@@ -94,7 +98,8 @@ class ConfluentClient(Client):
 
     def _greet(self, seconds: float) -> None:
         with self._request() as admin:
-            admin.list_topics("__consumer_offsets", timeout=seconds)  # Any one topic, to be spared the list of all.
+            cluster = admin.list_topics("__consumer_offsets", timeout=seconds)  # One, to be spared the list of all.
+            self._embedded = str(cluster.cluster_id).startswith("mockCluster")
 
     def _partitions(self, topic: str, seconds: float) -> list[int]:
         with self._request() as admin:
@@ -102,6 +107,16 @@ class ConfluentClient(Client):
             if found.error and found.error.code() not in GONE:
                 raise KafkaException(found.error)
             return list(found.partitions)
+
+    def _topic_id(self, topic: str, seconds: float) -> int:
+        if self._embedded:
+            return 0
+        with self._request() as admin:
+            answer = admin.describe_topics(TopicCollection([topic]), request_timeout=seconds)[topic]
+            if (error := answer.exception()) and error.args[0].code() in GONE:
+                return 0
+            found = answer.result().topic_id
+            return found.get_most_significant_bits() % 2**64 << 64 | found.get_least_significant_bits() % 2**64
 
     def _create(self, topic: str, partitions: int, config: dict[str, str], seconds: float) -> None:
         with self._request() as admin:
@@ -117,12 +132,13 @@ class ConfluentClient(Client):
         with suppress(KafkaException):
             self._open(Producer, {"allow.auto.create.topics": True}).list_topics(topic, self.connection.timeout)
 
-    def _offset(self, topic: str, partition: int, when: int, seconds: float) -> int:
+    def _offset(self, topic: str, partition: int, when: int, committed: bool, seconds: float) -> int:
         ends = {EARLIEST: OffsetSpec.earliest(), LATEST: OffsetSpec.latest()}
         spec: Any = ends[when] if when in ends else OffsetSpec.for_timestamp(when)
         wanted = {TopicPartition(topic, partition): spec}
+        isolation = IsolationLevel.READ_COMMITTED if committed else IsolationLevel.READ_UNCOMMITTED
         with self._request() as admin:
-            answers = admin.list_offsets(wanted, isolation_level=IsolationLevel.READ_COMMITTED, request_timeout=seconds)
+            answers = admin.list_offsets(wanted, isolation_level=isolation, request_timeout=seconds)
             return next(iter(answers.values())).result().offset
 
     def _commit(self, group: str, offsets: Mapping[tuple[str, int], int], seconds: float) -> None:

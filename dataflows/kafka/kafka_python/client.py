@@ -6,17 +6,18 @@ import re
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
+from uuid import UUID
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, errors
-from kafka.errors import RetriableError  # pyright: ignore[reportAttributeAccessIssue]  # The stubs are of version 2.
 from kafka.net.compat import KafkaNetClient
 from kafka.structs import OffsetAndMetadata, TopicPartition
 
 from ..client import CONNECT, Client, KafkaError, Reader, Refused, TryAgain, Writer
 from ..client_log import LOGIN_CUT_OFF, ClientLog
 from ..connection import Connection, is_secret
-from .streams import PythonReader, PythonWriter, describe, reader_config, writer_config
+from .streams import PASSING, PythonReader, PythonWriter, describe, reader_config, writer_config
 
 _KINDS = (KafkaAdminClient, KafkaConsumer, KafkaProducer)
 # librdkafka's mock cluster answers the newest version request in a form that kafka-python cannot decode.
@@ -60,8 +61,8 @@ class PythonClient(Client):
 
     def reader(self, topic: str, partition: int, offset: int) -> Reader:
         config = reader_config(mock=self._config.get("api_version") == _MOCK_VERSION)
-        consumer = self._ask(CONNECT, lambda seconds: self._open(KafkaConsumer, config, seconds))
-        return PythonReader(self, consumer, TopicPartition(topic, partition), offset)
+        connect = partial(self._ask, CONNECT, partial(self._open, KafkaConsumer, config))
+        return PythonReader(self, connect, TopicPartition(topic, partition), offset)
 
     def writer(self) -> Writer:
         config = writer_config(self.connection.delivery_timeout)
@@ -82,6 +83,8 @@ class PythonClient(Client):
 
         def network(**settings: Any) -> KafkaNetClient:
             networks.append(KafkaNetClient(**settings))
+            # kafka-python takes this setting, and does not pass it on to the part that asks for topics.
+            networks[-1].cluster.config["allow_auto_create_topics"] = settings.get("allow_auto_create_topics", False)
             return networks[-1]
 
         known = {name: value for name, value in self._config.items() if name in kind.DEFAULT_CONFIG}
@@ -107,9 +110,9 @@ class PythonClient(Client):
                 self._admin = self._open(KafkaAdminClient, timeout, seconds)
             yield self._admin
         except errors.KafkaError as error:
-            if not isinstance(error, RetriableError | errors.KafkaTimeoutError | errors.Cancelled):
+            if not isinstance(error, PASSING):
                 raise Refused(describe(error)) from None
-            self._disconnect()  # It would go on asking the coordinator that it has cached.
+            self._disconnect()  # It would go on asking the brokers and the coordinator that it has cached.
             raise TryAgain(describe(error)) from None
         finally:
             self._lock.release()
@@ -123,6 +126,12 @@ class PythonClient(Client):
             (found,) = admin.describe_topics([topic])
             _check(errors.for_code(found["error_code"]), errors.UnknownTopicOrPartitionError)
             return [partition["partition_index"] for partition in found["partitions"]]
+
+    def _topic_id(self, topic: str, seconds: float) -> int:
+        with self._request(seconds) as admin:
+            (found,) = admin.describe_topics([topic])
+            _check(errors.for_code(found["error_code"]), errors.UnknownTopicOrPartitionError)
+            return UUID(str(found["topic_id"])).int if found.get("topic_id") else 0
 
     def _create(self, topic: str, partitions: int, config: dict[str, str], seconds: float) -> None:
         with self._request(seconds) as admin:
@@ -139,10 +148,11 @@ class PythonClient(Client):
             finally:
                 producer.close(timeout=0)
 
-    def _offset(self, topic: str, partition: int, when: int, seconds: float) -> int:
+    def _offset(self, topic: str, partition: int, when: int, committed: bool, seconds: float) -> int:
         key = TopicPartition(topic, partition)
+        isolation = "read_committed" if committed else "read_uncommitted"
         with self._request(seconds) as admin:
-            return admin.list_partition_offsets({key: when}, "read_committed", 1000 * seconds)[key].offset
+            return admin.list_partition_offsets({key: when}, isolation, 1000 * seconds)[key].offset
 
     def _commit(self, group: str, offsets: Mapping[tuple[str, int], int], seconds: float) -> None:
         wanted = {TopicPartition(*key): OffsetAndMetadata(offset, "", -1) for key, offset in offsets.items()}

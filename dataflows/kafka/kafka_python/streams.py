@@ -2,16 +2,19 @@
 
 import threading
 from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
 from queue import Full, Queue
 from typing import Any
 
 from kafka import errors
-from kafka.errors import LogTruncationError  # pyright: ignore[reportAttributeAccessIssue]  # Stubs of version 2.
+from kafka.errors import LogTruncationError, RetriableError, UnknownBrokerIdError  # pyright: ignore  # Old stubs.
 from kafka.structs import TopicPartition
 
 from ....operators.data.samples import Records
-from ..client import NO_RECORDS, Client, DeliveryFailed, Headers, Reader, Writer
+from ..client import NO_RECORDS, Client, DeliveryFailed, Headers, Reader, Unreachable, Writer
+
+PASSING = (RetriableError, UnknownBrokerIdError, errors.KafkaTimeoutError, errors.Cancelled)
 
 _CHUNK_RECORDS = 5000
 _PREFETCHED_CHUNKS = 2
@@ -54,15 +57,15 @@ def describe(error: BaseException) -> str:
 class PythonReader(Reader):
     """A thread does the waiting, because even an empty `KafkaConsumer.poll` makes two trips to its network thread."""
 
-    def __init__(self, client: Client, consumer: Any, partition: TopicPartition, offset: int) -> None:
-        self.position = offset
+    def __init__(self, client: Client, connect: Callable[[], Any], partition: TopicPartition, offset: int) -> None:
+        self.position = self._fetched = offset
         self._client, self._partition = client, partition
         self._chunks: Queue[tuple[list[Any], int]] = Queue(_PREFETCHED_CHUNKS)  # Records, and the position after them.
         self._buffer: list[Any] = []
         self._after_buffer = offset
         self._failure: Exception | None = None
         self._closed = threading.Event()
-        threading.Thread(target=self._fetch, args=(consumer, offset), name="kafka-reader", daemon=True).start()
+        threading.Thread(target=self._run, args=(connect(), connect), name="kafka-reader", daemon=True).start()
 
     def poll(self, limit: int) -> Records:
         failure = self._failure  # Read first: whatever was fetched before it is then in the queue.
@@ -87,17 +90,31 @@ class PythonReader(Reader):
     def close(self) -> None:
         self._closed.set()
 
-    def _fetch(self, consumer: Any, position: int) -> None:
+    def _run(self, consumer: Any, connect: Callable[[], Any]) -> None:
+        """A consumer that has lost track of the brokers is replaced."""
         try:
-            consumer.assign([self._partition])
-            consumer.seek(self._partition, position)
             while not self._closed.is_set():
-                records = consumer.poll(1000 * _WAIT_SECONDS, _CHUNK_RECORDS).get(self._partition, [])
-                before, position = position, consumer.position(self._partition, timeout_ms=0)
-                if position != before:
-                    self._hand_over(records, position)
+                with suppress(Unreachable, *PASSING):
+                    self._fetch(consumer or connect())
+                consumer = None
+                self._closed.wait(_WAIT_SECONDS)
         except Exception as error:
             self._failure = error
+        if consumer:
+            consumer.close(autocommit=False)
+
+    def _fetch(self, consumer: Any) -> None:
+        try:
+            consumer.assign([self._partition])
+            consumer.seek(self._partition, self._fetched)
+            while not self._closed.is_set():
+                records = consumer.poll(1000 * _WAIT_SECONDS, _CHUNK_RECORDS).get(self._partition, [])
+                position = consumer.position(self._partition, timeout_ms=0)
+                if position is None:  # It is being validated after a change of leader.
+                    position = records[-1].offset + 1 if records else self._fetched
+                if position != self._fetched:
+                    self._hand_over(records, position)
+                    self._fetched = position
         finally:
             consumer.close(autocommit=False)
 

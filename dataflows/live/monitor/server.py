@@ -35,7 +35,8 @@ def unready(job: Job) -> str | None:
         return "starting"
     if job.board.stopping:
         return "stopping"
-    return unhealthy(job) or job.watcher.trouble or ("added partitions are not read" if job.watcher.unread else None)
+    unread = "added partitions are not read" if job.watcher.unread else None
+    return unhealthy(job) or job.watcher.trouble or job.watcher.stuck() or unread
 
 
 def serve(settings: Settings, current_job: Callable[[], Job]) -> None:

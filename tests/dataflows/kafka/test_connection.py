@@ -10,6 +10,7 @@ from pydantic import ValidationError
 from hurstwatch.dataflows.kafka.client_log import ClientLog
 from hurstwatch.dataflows.kafka.connect import connect
 from hurstwatch.dataflows.kafka.connection import Connection
+from hurstwatch.dataflows.settings import load_settings
 from hurstwatch.errors import HurstwatchError
 
 LOGIN = {"security_protocol": "sasl_ssl", "username": "job"}
@@ -63,6 +64,14 @@ def test_mistakes_are_caught_before_connecting(fields, cause, client_name):
     with pytest.raises(HurstwatchError, match=cause) as raised:
         connect(Connection(**{"brokers": "127.0.0.1:1", "client": client_name} | fields))
     assert "s3cret" not in str(raised.value)
+
+
+@pytest.mark.parametrize("ending", ["\n", "\r\n"])
+def test_a_secret_made_from_a_file_loses_its_last_line_break(monkeypatch, ending):
+    monkeypatch.setenv("HURSTWATCH_KAFKA__PASSWORD", f" s3cret {ending}")
+    monkeypatch.setenv("HURSTWATCH_KAFKA__USERNAME", f"job{ending}")
+    connection = load_settings(None, {"kafka.security_protocol": "SASL_SSL"}).kafka
+    assert (connection.username, connection.read_password()) == ("job", " s3cret ")
 
 
 def test_the_manual_has_every_key_and_valid_examples():

@@ -6,16 +6,17 @@ import os
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
 from ..errors import HurstwatchError
+from ..operators.config.derive import Derive
 from ..operators.config.duration import Duration
 from ..operators.config.grouping import GroupOptions
 from ..operators.config.mute import Mute
-from ..operators.config.options import DetectOptions
+from ..operators.config.options import DetectOptions, Names
 from ..operators.config.rules import Rule
 from ..operators.formats.options import DecodeOptions
 from .files.text import read_text
@@ -25,17 +26,6 @@ PREFIX = "HURSTWATCH_"
 CONFIG_VARIABLE = PREFIX + "CONFIG"
 
 log = logging.getLogger("hurstwatch")
-
-
-def _listed(value: Any) -> Any:
-    """Accept "a,b" and ["a,b", "c"] for a list of names."""
-    parts = [value] if isinstance(value, str) else value
-    if not isinstance(parts, list | tuple) or not all(isinstance(part, str) for part in parts):
-        return value
-    return list(dict.fromkeys(name.strip() for part in parts for name in part.split(",") if name.strip()))
-
-
-Names = Annotated[tuple[str, ...], BeforeValidator(_listed)]
 
 
 class Settings(DetectOptions):
@@ -77,11 +67,23 @@ class Settings(DetectOptions):
             raise ValueError(f"process_id {self.process_id} needs at least {self.process_id + 1} addresses")
         return self
 
+    @model_validator(mode="after")
+    def _decode_buckets(self) -> Self:
+        """OTLP histograms give their buckets only where a quantile needs them."""
+        needed = [name for each in self.all_derives() if each.quantile for name in each.input_names]
+        buckets = tuple(dict.fromkeys([*self.decode.buckets, *needed]))
+        object.__setattr__(self, "decode", self.decode.model_copy(update={"buckets": buckets}))
+        return self
+
+    def dropped_attributes(self) -> tuple[str, ...]:
+        return self.decode.drop_attributes
+
 
 _TABLES: dict[str, type[BaseModel]] = {
     "kafka": Connection,
     "decode": DecodeOptions,
     "incidents": GroupOptions,
+    "derive": Derive,
     "rules": Rule,
     "mute": Mute,
 }

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from ..lazy import lazy_names
 
 if TYPE_CHECKING:
+    from .config.derive import Derive
     from .config.grouping import GroupOptions
     from .config.mute import Mute
     from .config.options import DetectOptions
@@ -16,12 +17,14 @@ if TYPE_CHECKING:
     from .data.incident import Incident, Member
     from .data.samples import Sample, Samples
     from .decoding import decode
+    from .derivation import derive
     from .detection import Detections, detect
     from .formats.options import DecodeOptions
     from .grouping import Incidents, group
 
 __all__ = [
     "DecodeOptions",
+    "Derive",
     "DetectOptions",
     "Detections",
     "Event",
@@ -35,6 +38,7 @@ __all__ = [
     "Samples",
     "Scores",
     "decode",
+    "derive",
     "detect",
     "group",
 ]
@@ -49,10 +53,12 @@ __getattr__ = lazy_names(
         "config.grouping",
         "config.mute",
         "config.rules",
+        "config.derive",
         "config.options",
         "formats.options",
         "decoding",
         "detection",
+        "derivation",
         "grouping",
     ],
 )

@@ -74,7 +74,7 @@ def _find(step_id: str, up: Stream[Batch], engine: Engine) -> Stream[tuple[str, 
 
 
 def _to_shards(up: Stream[Batch], engine: Engine, shelf: Shelf | None = None) -> Stream[tuple[str, Finding]]:
-    routed = op.flat_map_batch("route", up, lambda batches: route(batches, engine.options, engine.stats))
+    routed = op.flat_map_batch("route", up, lambda batches: engine.route(batches))
     shard = partial(PagedShard, engine, shelf) if shelf else partial(Shard, engine)
     return op.stateful_batch("shards", routed, shard)  # pyright: ignore[reportArgumentType]
 

@@ -14,6 +14,7 @@ from tqdm import tqdm
 
 from ...errors import HurstwatchError
 from ...operators.config.grouping import GroupOptions
+from ...operators.derivation import derive
 from ...operators.detection import detect
 from ...operators.grouping import group
 from ...operators.ordering.batch import Batch
@@ -57,7 +58,7 @@ def play(history: History, span: Span, engine: Engine, take: Callable[[Any], Non
 
     flow = Dataflow("backtest")
     batches = history.read(flow, engine, span, lambda amount: bar.update(amount))
-    op.inspect("take", core("detect", batches, engine), deliver)
+    op.inspect("take", core("detect", derive("derive", batches, engine=engine), engine), deliver)
     with _progress_bar(history) as bar, _on_stop_signal(lambda: fail(KeyboardInterrupt())):
         run_main(flow)
     if failures:

@@ -148,6 +148,7 @@ def nothing_to_score(history: History, span: Span, stats: Stats) -> HurstwatchEr
     period = "".join(f" {word} {rfc3339(time)}" for word, time in ends if np.isfinite(time))
     causes = [f"{count:,} rejected as {cause}" for cause, count in stats.rejected.most_common()]
     causes += [f"{stats.counts['ignored']:,} ignored by rules"] if stats.counts["ignored"] else []
+    causes += [f"{stats.counts['derived_from']:,} only derived from"] if stats.counts["derived_from"] else []
     return HurstwatchError(f"nothing to score in {history.title}{period}: {', '.join(causes) or 'no samples'}")
 
 

@@ -42,6 +42,10 @@ def facts(outcome: Outcome) -> dict[str, str]:
         found["Samples"] += f", after {warm_up:,} of warm-up"
     if ignored := stats.counts["ignored"]:
         found["Samples"] += f"; {ignored:,} ignored by rules"
+    if used := stats.counts["derived_from"]:
+        found["Samples"] += f"; {used:,} only derived from"
+    if stats.advice:
+        found["Advice"] = "; ".join(advice for _, advice in sorted(stats.advice.items()))
     if outcome.no_data:
         found["Silences"] = f"{outcome.no_data.total():,} (no_data) on {len(outcome.no_data):,} series"
     pages = outcome.pages

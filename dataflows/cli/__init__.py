@@ -11,6 +11,7 @@ from .explain import explain
 from .feed import feed
 from .model import model
 from .notify import notify
+from .preset import preset
 from .run import run
 from .simulate import simulate
 from .train import train
@@ -28,6 +29,7 @@ cli.add_command(explain)
 cli.add_command(feed)
 cli.add_command(model)
 cli.add_command(notify)
+cli.add_command(preset)
 cli.add_command(run)
 cli.add_command(simulate)
 cli.add_command(train)

@@ -24,6 +24,7 @@ OUTPUT = click.Path(path_type=Path, readable=False)
     "--model", "models", metavar="FILE", multiple=True, help="A model file, `default` or `paper`. Repeat it to compare."
 )
 @options.model_topic_option
+@options.preset_option
 @options.sensitivity_option
 @click.option("--scores", metavar="OUT.csv", type=OUTPUT, help="Write every sample's score.")
 @click.option("--alarms", metavar="OUT.jsonl", type=OUTPUT, help="Write the alarm events.")

@@ -28,8 +28,8 @@ def explain(series: str, jobs: tuple[str, ...], as_json: bool) -> None:
     found = [each for job in jobs for each in _ask(job, series)]
     if not found:
         raise HurstwatchError(
-            f"the job knows no series like {series!r}: it has not been seen, a rule ignores it, it was evicted, "
-            "max_series refused it, or another process of the cluster has it"
+            f"the job knows no series like {series!r}: it has not been seen, a rule ignores it, it only feeds a "
+            "derived series, it was evicted, max_series refused it, or another process of the cluster has it"
         )
     click.echo(json.dumps(found, indent=2) if as_json else "\n\n".join(map(_describe, found)))
 
@@ -65,6 +65,7 @@ def _describe(series: dict[str, Any]) -> str:
     step = f"{series['step']:g} s" if series["step"] else "not known yet"
     lines = {
         "state": _verdict(series),
+        "type": series["type"],
         "last sample": f"{series['value']:.6g} at {series['last_sample']}" if series["last_sample"] else "none scored",
         "expected": f"{series['expected']:.6g}, within {series['low']:.6g} to {series['high']:.6g}",
         "score": f"{series['score']:.2f} against a threshold of {series['threshold']:.2f} (model {series['model']})",

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ...operators.formats.names import FORMAT_NAMES
+from ...operators.presets import PRESET_NAMES
 
 if TYPE_CHECKING:
     from ..settings import Settings
@@ -16,6 +17,13 @@ client_option = click.option(
 )
 format_option = click.option("--format", type=click.Choice(FORMAT_NAMES), help="Record format. [default: auto]")
 model_topic_option = click.option("--model-topic", metavar="TOPIC", help="Topic that holds published models.")
+preset_option = click.option(
+    "--preset",
+    "presets",
+    type=click.Choice(PRESET_NAMES),
+    multiple=True,
+    help="Watch a few derived series in place of a producer's raw ones. May be repeated.",
+)
 sensitivity_option = click.option(
     "--sensitivity", type=float, help="From 0 to 10; higher gives more alarms. [default: 5]"
 )

@@ -23,6 +23,7 @@ from . import options
 @click.option("--model", metavar="FILE", help="Model file, watched for changes. [default: the pretrained model]")
 @options.model_topic_option
 @options.format_option
+@options.preset_option
 @options.sensitivity_option
 @click.option("--dead-letter-topic", metavar="TOPIC", help="Topic for the bytes of rejected records.")
 @click.option("--scores-topic", metavar="TOPIC", help="Topic for every sample's score and expected band.")

@@ -24,6 +24,7 @@ def _finite(_context: click.Context, _option: click.Parameter, number: float | N
 
 @click.command()
 @history_options
+@options.preset_option
 @click.option("--out", metavar="FILE", required=True, type=click.Path(path_type=Path), help="Model file to write.")
 @click.option("--name", help="The name that its events carry. [default: the file's name]")
 @click.option("--start", metavar="FILE", help="Model to refine. [default: the `model` setting, or the pretrained one]")

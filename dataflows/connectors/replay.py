@@ -3,12 +3,11 @@
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import compress
 from math import inf
 
 from bytewax.inputs import FixedPartitionedSource, StatefulSourcePartition
 
-from ...operators.data.samples import Records, Samples
+from ...operators.data.samples import Records
 from ...operators.data.stats import Stats
 from ...operators.formats import Decoded, Decoder
 from ...operators.ordering.batch import Batch
@@ -123,6 +122,4 @@ class _Partition(StatefulSourcePartition[Batch, None]):
         kept = (samples.timestamps >= self._source.since) & (samples.timestamps < self._source.until)
         if kept.all():
             return decoded
-        columns = (samples.timestamps, samples.values, samples.kinds, samples.weights)
-        subset = Samples(list(compress(samples.series, kept)), *(c if c is None else c[kept] for c in columns))  # pyright: ignore[reportArgumentType]
-        return Decoded(subset, decoded.origin[kept], decoded.rejects)
+        return Decoded(samples.take(kept.nonzero()[0]), decoded.origin[kept], decoded.rejects)

@@ -3,6 +3,7 @@
 import bytewax.operators as op
 from bytewax.dataflow import Dataflow
 
+from ...operators.derivation import derive
 from ...operators.detection import detect
 from ...operators.grouping import group
 from ..connectors.polls import read_and_decode
@@ -18,7 +19,8 @@ def build(job: Job) -> Dataflow:
     """Stored state is filed under the step names, so they cannot change."""
     flow = Dataflow("hurstwatch")
     decoded = read_and_decode(flow, job.source)
-    detections = detect("detect", decoded.samples, engine=job.engine, shelf=job.shelf)
+    derived = derive("derive", decoded.samples, engine=job.engine)
+    detections = detect("detect", derived, engine=job.engine, shelf=job.shelf)
     alarms = op.map_value("messages", detections.findings, job.outputs.messages)
     incidents = group("incidents", detections, job.settings.incidents)
     pages = op.map_value("pages", incidents.changes, job.outputs.incident_messages)

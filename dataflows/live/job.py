@@ -9,6 +9,7 @@ from collections.abc import Callable
 from ...errors import HurstwatchError
 from ...operators import grouping
 from ...operators.data.stats import Stats
+from ...operators.derivation import compile_derive
 from ...operators.detection import compile_kernels
 from ...operators.shards.paged_shard import Shelf
 from ...operators.shards.shard import Engine
@@ -66,6 +67,7 @@ class Job:
         self.models.start()
         self._supervisor.start()
         compile_kernels(self.engine)
+        compile_derive(self.settings)
         if self.engine.evidence:
             grouping.compile_kernels()
         topics = ", ".join(f"{topic} ({len(partitions)} partitions)" for topic, partitions in self.layout.items())

@@ -13,7 +13,6 @@ from ...models.options import SeriesOptions
 from ...operators.config.options import DetectOptions
 from ...operators.data.events import Finding
 from ...operators.ordering.batch import Batch
-from ...operators.ordering.routing import route
 from ...operators.shards.lineup import Lineup
 from ...operators.shards.shard import Engine, Shard
 from ..backtest.flow import play
@@ -32,7 +31,7 @@ class _Piece(NamedTuple):
 class _Recorder(Shard):
     """A shard that hands on what it would have scored. Muted samples are left out: maintenance is not normal."""
 
-    def _score(self, rows: NDArray[np.int64], times: NDArray[np.float64], values: NDArray[np.float64]) -> list[Any]:
+    def _score(self, rows: NDArray, times: NDArray, values: NDArray, unsure: NDArray[np.bool_]) -> list[Any]:
         kept = np.flatnonzero(~self._muted(rows, times))
         samples = np.empty(len(kept), SAMPLE)
         found, samples["series"] = np.unique(rows[kept], return_inverse=True)
@@ -63,5 +62,5 @@ def record(history: History, span: Span, options: DetectOptions) -> StoredSeries
 
 
 def _order(step_id: str, up: Stream[Batch], engine: Engine) -> Stream[tuple[str, Any]]:
-    shard_batches = op.flat_map_batch("route", up, lambda batches: route(batches, engine.options, engine.stats))
+    shard_batches = op.flat_map_batch("route", up, lambda batches: engine.route(batches))
     return op.stateful_batch(step_id, shard_batches, partial(_Recorder, engine))  # pyright: ignore[reportArgumentType]

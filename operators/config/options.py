@@ -1,11 +1,24 @@
-"""The settings of the detect operator."""
+"""The settings of the derive and detect operators."""
 
-from typing import Self
+from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
+from .derive import Derive
 from .duration import Duration
+from .preset import load_preset
 from .rules import Rule, Sensitivity, TimeZone
+
+
+def _listed(value: Any) -> Any:
+    """Accept "a,b" and ["a,b", "c"] for a list of names."""
+    parts = [value] if isinstance(value, str) else value
+    if not isinstance(parts, list | tuple) or not all(isinstance(part, str) for part in parts):
+        return value
+    return list(dict.fromkeys(name.strip() for part in parts for name in part.split(",") if name.strip()))
+
+
+Names = Annotated[tuple[str, ...], BeforeValidator(_listed)]
 
 
 class DetectOptions(BaseModel):
@@ -21,13 +34,34 @@ class DetectOptions(BaseModel):
     evict_after: Duration = Field(default=3 * 86_400.0, ge=60)  # outlasts a weekend
     max_series: int = Field(default=1_000_000, ge=1)
     rules: tuple[Rule, ...] = ()
+    presets: Names = ()
+    derive: tuple[Derive, ...] = ()
+    max_inputs: int = Field(default=5_000_000, ge=1)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.lateness > self.max_ahead:
             raise ValueError("max_ahead must be at least as long as lateness: raise it too")
+        results = [(each.name, set(each.by), each.labels, each.unless) for each in self.all_derives()]
+        if twice := [result[0] for result in results if results.count(result) > 1]:
+            raise ValueError(f"two of [[derive]] would make the same series: give one another name than {twice[0]!r}")
         return self
 
     def all_rules(self) -> tuple[Rule, ...]:
-        """The rules from number 1 on, after a rule number 0 that holds what is set for all series."""
-        return (Rule(sensitivity=self.sensitivity, time_zone=self.time_zone), *self.rules)
+        """What is set for all series, then the rules of presets and of derived series, and last the user's own."""
+        return (
+            Rule(sensitivity=self.sensitivity, time_zone=self.time_zone),
+            *(rule for name in self.presets for rule in load_preset(name).rules),
+            *(each.rule() for each in self.all_derives()),
+            *self.rules,
+        )
+
+    def all_derives(self) -> tuple[Derive, ...]:
+        """Those of the presets, and the user's own, which replace any of the same name."""
+        own = {each.name for each in self.derive}
+        from_presets = (each for name in self.presets for each in load_preset(name).derive if each.name not in own)
+        return (*from_presets, *self.derive)
+
+    def dropped_attributes(self) -> tuple[str, ...]:
+        """Labels that stored OTLP series may have, but that the decoder no longer gives."""
+        return ()

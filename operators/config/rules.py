@@ -12,12 +12,13 @@ from numpy.typing import NDArray
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 from ...models.options import SENSITIVITY_RANGE, SeriesOptions
-from ..data.samples import COUNTER, UNDECLARED
+from ..data.samples import COUNTER, GAUGE, UNDECLARED
 from ..data.series_key import split_key
 from .duration import Duration
 from .mute import Mute
 
-COUNTER_SUFFIXES = ("_total", "_count", "_sum", "_bucket")
+COUNTER_SUFFIXES = ("_total", "_count", "_sum", "_bucket", "_counter")  # Telegraf names a field after its type
+RISING = -1  # in place of a kind: undeclared, and a counter by its course
 MUTE_HORIZON = 8 * 86_400  # how far ahead daily windows that join up are followed
 
 
@@ -34,15 +35,19 @@ Sensitivity = Annotated[float, Field(ge=SENSITIVITY_RANGE[0], le=SENSITIVITY_RAN
 Silence = Literal["alarm", "ignore", "zero"]
 
 
-def _as_it_looks(text: str) -> str:
+def as_it_looks(text: str) -> str:
     """Undo what editors do to text unseen: split accents and no-break spaces."""
     return text if text.isascii() else unicodedata.normalize("NFC", text).replace("\xa0", " ")
 
 
 def matches(pattern: str, key: str) -> bool:
     """Whether a shell-style pattern fits a series' whole key, or its name alone."""
-    pattern, key = _as_it_looks(pattern), _as_it_looks(key)
+    pattern, key = as_it_looks(pattern), as_it_looks(key)
     return pattern == key or fnmatchcase(key, pattern) or ("{" in key and fnmatchcase(split_key(key)[0], pattern))
+
+
+def kind_by_name(name: str) -> int:
+    return COUNTER if name.endswith(COUNTER_SUFFIXES) else GAUGE if name.endswith("_gauge") else UNDECLARED
 
 
 class Rule(BaseModel):
@@ -63,6 +68,7 @@ class Rule(BaseModel):
     silence: Silence | None = None
     mute: tuple[Mute, ...] = ()
     page_alone: bool | None = None
+    drop_labels: tuple[str, ...] = ()
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -72,7 +78,7 @@ class Rule(BaseModel):
 
     def fits(self, key: str, labels: Mapping[str, str]) -> bool:
         return matches(self.match, key) and all(
-            name in labels and fnmatchcase(_as_it_looks(labels[name]), _as_it_looks(pattern))
+            name in labels and fnmatchcase(as_it_looks(labels[name]), as_it_looks(pattern))
             for name, pattern in self.labels.items()
         )
 
@@ -87,6 +93,7 @@ class Policy:
     silence: Silence
     mute: tuple[Mute, ...]
     page_alone: bool = False
+    undeclared: bool = False  # only its course can tell whether it is a counter
 
     def _spans(self, since: float, until: float) -> list[tuple[float, float]]:
         zone = ZoneInfo(self.options.time_zone)
@@ -109,35 +116,36 @@ class Policy:
 class Policies:
     """Numbers the policies that a list of rules gives, so that a series need only store a number."""
 
-    def __init__(self, rules: Sequence[Rule], known: Sequence[tuple[tuple[int, ...], bool]] = ()) -> None:
+    def __init__(self, rules: Sequence[Rule], known: Sequence[tuple[tuple[int, ...], int]] = ()) -> None:
         self._rules = rules
-        self._numbers: dict[tuple[tuple[int, ...], bool], int] = {}
+        self._numbers: dict[tuple[tuple[int, ...], int], int] = {}
         self.all: list[Policy] = []
-        for fitting, counter in known:
-            self._number(fitting, counter)
+        for fitting, kind in known:
+            self._number(fitting, kind)
 
-    def number_of(self, key: str, kind: int) -> int:
+    def number_of(self, key: str, kind: int, only_rises: bool = False) -> int:
         name, labels = split_key(key)
         fitting = tuple(position for position, rule in enumerate(self._rules) if rule.fits(key, labels))
-        return self._number(fitting, name.endswith(COUNTER_SUFFIXES) if kind == UNDECLARED else kind == COUNTER)
+        return self._number(fitting, kind or kind_by_name(name) or (RISING if only_rises else UNDECLARED))
 
-    def known(self) -> list[tuple[tuple[int, ...], bool]]:
+    def known(self) -> list[tuple[tuple[int, ...], int]]:
         """Plain values from which the constructor makes the same numbering again."""
         return list(self._numbers)
 
-    def _number(self, fitting: tuple[int, ...], counter: bool) -> int:
-        if (fitting, counter) not in self._numbers:
-            self._numbers[fitting, counter] = len(self.all)
-            self.all.append(self._combine(fitting, counter))
-        return self._numbers[fitting, counter]
+    def _number(self, fitting: tuple[int, ...], kind: int) -> int:
+        if (fitting, kind) not in self._numbers:
+            self._numbers[fitting, kind] = len(self.all)
+            self.all.append(self._combine(fitting, kind))
+        return self._numbers[fitting, kind]
 
-    def _combine(self, fitting: tuple[int, ...], counter: bool) -> Policy:
+    def _combine(self, fitting: tuple[int, ...], kind: int) -> Policy:
         rules = [self._rules[position] for position in fitting]
         said = {name: value for rule in rules for name, value in rule if value is not None}
-        said["counter"] = said["type"] == "counter" if "type" in said else counter
+        said["counter"] = said["type"] == "counter" if "type" in said else kind in (COUNTER, RISING)
         options = SeriesOptions(
             **{field.name: said[field.name] for field in fields(SeriesOptions) if field.name in said}
         )
         mute = tuple(window for rule in rules for window in rule.mute)
         ignore, page_alone = said.get("ignore", False), said.get("page_alone", False)
-        return Policy(fitting, options, ignore, said.get("silence", "alarm"), mute, page_alone)
+        undeclared = "type" not in said and kind in (UNDECLARED, RISING)
+        return Policy(fitting, options, ignore, said.get("silence", "alarm"), mute, page_alone, undeclared)

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-UNDECLARED, COUNTER, GAUGE = range(3)
+# A DELTA is a gauge: the rate of what was counted since its start. UNSURE is a gauge too, whose sample rests on so few
+# events that chance could explain it. It opens no alarm.
+UNDECLARED, COUNTER, GAUGE, DELTA, UNSURE = range(5)
 
 
 class Sample(NamedTuple):
@@ -24,9 +26,11 @@ class Samples:
     """Measurements in columns of equal length.
 
     `series` holds full series keys, labels included (see `series_key`). A value that is not finite is missing.
-    `kinds` says what the producer declared each to be: COUNTER, GAUGE or UNDECLARED. None means that it declared none.
+    `kinds` says what the producer declared each to be, such as COUNTER or GAUGE. None means that it declared none.
     `weights` is NaN for an ordinary sample. Elsewhere the value is a cumulative sum and the weight a cumulative count,
     and the measurement is the ratio of their increases. None means that all samples are ordinary.
+    `starts` says since when a total or a delta was counted, and is NaN where that is unknown.
+    `senders` tells apart the producers that share a key, such as two processes, so that `derive` can add them up.
     """
 
     series: Sequence[str]
@@ -34,9 +38,18 @@ class Samples:
     values: NDArray[np.float64]
     kinds: NDArray[np.int8] | None = None
     weights: NDArray[np.float64] | None = None
+    starts: NDArray[np.float64] | None = None
+    senders: NDArray[np.uint64] | None = None
 
     def __len__(self) -> int:
         return len(self.timestamps)
+
+    def take(self, places: NDArray[np.intp]) -> "Samples":
+        """The samples at these places."""
+        optional: Any = (self.kinds, self.weights, self.starts, self.senders)
+        columns: Any = (None if column is None else column[places] for column in optional)
+        series = list(map(self.series.__getitem__, cast(list[int], places.tolist())))
+        return Samples(series, self.timestamps[places], self.values[places], *columns)
 
 
 @dataclass(frozen=True, slots=True)

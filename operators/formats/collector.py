@@ -15,6 +15,7 @@ from .scalars import epoch_seconds, read_stamp
 # A record with more bad lines than this is not metrics, and reading on would only cost time.
 MAX_RECORD_REJECTS = 1000
 _ROW_LENGTH = 6
+_PLAIN = (0.0, 0)
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,20 +34,28 @@ class RecordAbandoned(Exception):
 class Collector:
     """Gathers the samples and rejects of a batch, one record after another."""
 
-    __slots__ = ("_cells", "_cells_limit", "_index", "_max_samples", "_records", "_rejects", "_rejects_limit")
-
     def __init__(self, records: Records, max_record_samples: int) -> None:
         self._records = records
         self._max_samples = max_record_samples
         self._cells: list[Any] = []  # rows end to end: a tuple for each would keep the garbage collector busy
         self._rejects: list[Reject] = []
+        self._runs: list[tuple[int, float, int]] = []  # first cell, start and sender
+        self._described = _PLAIN
         self.start(0)
 
     def start(self, index: int) -> None:
         """Move on to a record."""
         self._index = index
+        if self._runs:
+            self.describe(*_PLAIN)
         self._cells_limit = len(self._cells) + self._max_samples * _ROW_LENGTH
         self._rejects_limit = len(self._rejects) + MAX_RECORD_REJECTS
+
+    def describe(self, start: float, sender: int) -> None:
+        """Set the start, or zero, and the sender of the record's next samples. See `Samples`."""
+        if (start, sender) != self._described:
+            self._described = start, sender
+            self._runs.append((len(self._cells), start, sender))
 
     def add(self, key: str, stamp: float, value: float, kind: int = UNDECLARED, weight: float = math.nan) -> None:
         """Take a sample. `stamp` is an epoch time in any unit."""
@@ -87,8 +96,20 @@ class Collector:
             finite_or_nan(np.array(values, np.float64)),
             np.array(kinds, np.int8) if any(kinds) else None,
             None if np.isnan(weights).all() else weights,
+            *self._starts_and_senders(),
         )
         return Decoded(samples, np.array(origin, np.intp), self._rejects)
+
+    def _starts_and_senders(self) -> tuple[NDArray[np.float64] | None, NDArray[np.uint64] | None]:
+        if not self._runs:
+            return None, None
+        firsts, starts, senders = zip((0, *_PLAIN), *self._runs, strict=True)
+        lengths = np.diff([*firsts, len(self._cells)]) // _ROW_LENGTH
+        seconds = np.where(np.array(starts) > 0, epoch_seconds(np.array(starts, np.float64)), np.nan)
+        return (
+            np.repeat(seconds, lengths) if any(starts) else None,
+            np.repeat(np.array(senders, np.uint64), lengths) if any(senders) else None,
+        )
 
 
 class Format(Protocol):
@@ -123,6 +144,6 @@ def merge(parts: list[Decoded]) -> Decoded:
 
     series = np.array([key for part in parts for key in part.samples.series], object)[order].tolist()
     kinds, weights = column("kinds", np.int8(UNDECLARED)), column("weights", np.nan)
-    return Decoded(
-        Samples(series, column("timestamps"), column("values"), kinds, weights), origin[order], parts[-1].rejects
-    )
+    starts, senders = column("starts", np.nan), column("senders", np.uint64(0))
+    samples = Samples(series, column("timestamps"), column("values"), kinds, weights, starts, senders)
+    return Decoded(samples, origin[order], parts[-1].rejects)

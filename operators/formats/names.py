@@ -2,5 +2,7 @@
 
 from typing import Literal, get_args
 
-FormatName = Literal["auto", "json", "influx", "telegraf", "prometheus", "graphite", "otlp", "otlp-json", "otlp-proto"]
+FormatName = Literal[
+    "auto", "json", "influx", "telegraf", "prometheus", "graphite", "collectd", "otlp", "otlp-json", "otlp-proto"
+]
 FORMAT_NAMES: tuple[str, ...] = get_args(FormatName)

@@ -4,6 +4,9 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from .names import FormatName
 
+# They change with every start of a process, and its arguments may hold secrets.
+PROCESS_ATTRIBUTES = ("process.pid", "process.parent_pid", "process.command_args", "process.command_line")
+
 
 class DecodeOptions(BaseModel):
     """How records become samples, and the limits past which they are rejected."""
@@ -17,6 +20,13 @@ class DecodeOptions(BaseModel):
     labels_field: str = Field(default="labels", min_length=1, description="Dotted path of the labels object in JSON.")
     label_fields: tuple[str, ...] = Field(
         default=(), description="Dotted paths of further JSON fields, each of which becomes a label."
+    )
+    drop_attributes: tuple[str, ...] = Field(
+        default=PROCESS_ATTRIBUTES, description="Attributes of an OTLP resource that do not become labels."
+    )
+    scope_label: bool = Field(default=False, description="Whether the name of an OTLP scope becomes a label.")
+    buckets: tuple[str, ...] = Field(
+        default=(), description="Patterns for the `_bucket` series that OTLP histograms give. The job adds its own."
     )
     max_record_bytes: int = Field(default=4 * 2**20, ge=1, description="Largest record, in bytes once decompressed.")
     max_record_samples: int = Field(default=50_000, ge=1, description="Most samples taken from one record.")

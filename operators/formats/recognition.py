@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
+from .collectd import Collectd
 from .collector import Collector, Format
 from .graphite import Graphite
 from .influx import Influx
@@ -29,15 +30,17 @@ class Formats:
     """All the formats. `read` takes a record in the one that the options force, or else in the one that it shows."""
 
     def __init__(self, options: DecodeOptions) -> None:
-        self._max_nesting = options.max_nesting
+        self._options, self._max_nesting = options, options.max_nesting
         self.keys = keys = Keys(options)
         self._native, self._bare_number = Native(options, keys), BareNumber(keys)
-        self._telegraf, self._prometheus, self._otlp_json = Telegraf(keys), Prometheus(keys), OtlpJson(keys)
+        self._telegraf, self._prometheus, self._collectd = Telegraf(keys), Prometheus(keys), Collectd(keys)
+        self._otlp_json = OtlpJson(options, keys)
         self._influx, self._graphite = Influx(keys), Graphite(keys)
         self._forced_json: Format | None = {
             "json": self._native,
             "telegraf": self._telegraf,
             "prometheus": self._prometheus,
+            "collectd": self._collectd,
             "otlp": self._otlp_json,
             "otlp-json": self._otlp_json,
         }.get(options.format)
@@ -82,7 +85,7 @@ class Formats:
             from .otlp_proto import OtlpProto
         except ImportError:
             return None
-        return OtlpProto(self.keys)
+        return OtlpProto(self._options, self.keys)
 
     def _read_json(self, payload: bytes, out: Collector) -> None:
         """Read one object, an array of objects, or one object a line."""
@@ -120,7 +123,11 @@ class Formats:
             return self._native
         if "fields" in document or "metrics" in document:
             return self._telegraf
-        raise BadInput("unknown_format", f"JSON with fields {excerpt(list(document))}; set value_field to read it")
+        if "dsnames" in document:
+            return self._collectd
+        raise BadInput(
+            "unknown_format", f"JSON with fields {excerpt(list(document))}; set series_field and value_field"
+        )
 
 
 def _is_protobuf(payload: bytes) -> bool:

@@ -9,6 +9,7 @@ import math
 import re
 import struct
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -63,7 +64,8 @@ SHAPES = (
     _shape(rb"(\n.*\x19)(.{8})(\x21)(.{8})(.*)", _FIXED_TIME, _binary("<d", PROBE_VALUE), time_first=True),
     _shape(rb"(\n.*\x19)(.{8})(\x31)(.{8})(.*)", _FIXED_TIME, _binary("<q", PROBE_VALUE), time_first=True),
 )
-_UNTRUSTED = ("", UNDECLARED)
+_UNTRUSTED = ("", UNDECLARED, None)
+_DETAILS = np.dtype([("start", "f8"), ("sender", "u8")])
 _LEFT = (*_UNTRUSTED, math.nan, math.nan)
 
 
@@ -80,12 +82,15 @@ class TemplateBatch:
     def read(self, payloads: Sequence[bytes | None]) -> Decoded:
         """The samples of the records that have a trusted template. It rejects nothing."""
         cells = self._cells(payloads)
-        series, kinds, stamps, values = (cells[column :: len(_LEFT)] for column in range(len(_LEFT)))
+        series, kinds, details, stamps, values = (cells[column :: len(_LEFT)] for column in range(len(_LEFT)))
         kinds, stamps, values = np.array(kinds, np.int8), np.array(stamps, float), np.array(values, float)
         taken = np.flatnonzero((stamps > 0) & (stamps < EPOCH_LIMIT) & np.isfinite(values))
         if len(taken) < len(payloads):
             series = [series[index] for index in taken.tolist()]
         samples = Samples(series, epoch_seconds(stamps[taken]), values[taken], kinds[taken] if kinds.any() else None)
+        if any(details):
+            both = np.array([each or (math.nan, 0) for each in details], _DETAILS)[taken]
+            samples = replace(samples, starts=both["start"], senders=both["sender"])
         return Decoded(samples, taken, [])
 
     def _cells(self, payloads: Sequence[bytes | None]) -> list[Any]:
@@ -96,19 +101,19 @@ class TemplateBatch:
             row = _LEFT
             if payload and len(payload) <= longest and (found := match(payload)):
                 head, first, middle, second, tail = found.groups()
-                key, kind = known[head, middle, tail]
+                key, kind, details = known[head, middle, tail]
                 time, value = (first, second) if time_first else (second, first)
                 if key:
                     try:
-                        row = key, kind, read_time(time), read_value(value)
+                        row = key, kind, details, read_time(time), read_value(value)
                     except BadInput:
                         row = _LEFT
             cells += row
         return cells
 
 
-def _probe(shape: Shape, decode_one: Callable[[bytes], Decoded], template: Template) -> tuple[str, int]:
-    """The key and kind of a template's series."""
+def _probe(shape: Shape, decode_one: Callable[[bytes], Decoded], template: Template) -> tuple[str, int, Any]:
+    """The key and kind of a template's series, and its start and sender if it has either."""
     head, middle, tail = template
     first, second = (shape.time, shape.value) if shape.time_first else (shape.value, shape.time)
     decoded = decode_one(head + first.probe + middle + second.probe + tail)
@@ -117,4 +122,7 @@ def _probe(shape: Shape, decode_one: Callable[[bytes], Decoded], template: Templ
         return _UNTRUSTED
     if (samples.timestamps[0], samples.values[0]) != (PROBE_TIME, PROBE_VALUE):
         return _UNTRUSTED
-    return samples.series[0], UNDECLARED if samples.kinds is None else int(samples.kinds[0])
+    start = math.nan if samples.starts is None else float(samples.starts[0])
+    sender = 0 if samples.senders is None else int(samples.senders[0])
+    kind = UNDECLARED if samples.kinds is None else int(samples.kinds[0])
+    return samples.series[0], kind, (start, sender) if sender or start > 0 else None

@@ -10,12 +10,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...models.compiler.jit import Record, compiled, inlined
+from ..data.samples import UNSURE
 from .presence import Limits, fall_silent, fills_next_slot, gone_at, is_expected, observe, silent_at
+from .readings import changes_type, value_of, value_when_idle
 
-SILENT, RETURNED, GONE = range(3)
+SILENT, RETURNED, GONE, RETYPED = range(4)
 NOTICE = np.dtype([("kind", "i4"), ("row", "i4"), ("time", "f8"), ("last", "f8")])
-TALLY = np.dtype([("released", "i8"), ("notices", "i8"), ("repeated", "i8"), ("late", "i8"), ("late_row", "i8")])
+TALLY = np.dtype(
+    [
+        (name, "i8")
+        for name in ("released", "notices", "repeated", "late", "late_row", "conflicting", "conflicting_row", "one_off")
+    ]
+)
 SPARE = 256  # room for notices and for the zeros that stand in for silence
+MOST_NOTICES = 3  # that one sample can cause
 
 
 class Outbox(NamedTuple):
@@ -24,15 +32,15 @@ class Outbox(NamedTuple):
     rows: NDArray[np.int64]
     times: NDArray[np.float64]
     values: NDArray[np.float64]
+    unsure: NDArray[np.bool_]
     notices: NDArray[np.void]
     tally: NDArray[np.void]  # one record
 
     @classmethod
     def for_samples(cls, count: int) -> "Outbox":
         size = count + SPARE
-        return cls(
-            np.empty(size, np.int64), np.empty(size), np.empty(size), np.empty(SPARE, NOTICE), np.zeros(1, TALLY)
-        )
+        columns = np.empty(size, np.int64), np.empty(size), np.empty(size), np.empty(size, np.bool_)
+        return cls(*columns, np.empty(SPARE, NOTICE), np.zeros(1, TALLY))
 
 
 @compiled
@@ -64,13 +72,18 @@ def release(
     """
     _mark_overdue(queue)
     tally = out.tally[0]
-    kept, blocked_row, complete = 0, -1, True
+    kept, blocked_row, retyped_row, complete = 0, -1, -1, True
     for index in range(len(queue)):
         sample = queue[index]
         row, time = sample["row"], sample["time"]
         series: Record = presence[row]
         if time == series["last"] or (row == blocked_row and time == queue[kept - 1]["time"]):
-            tally["repeated"] += 1
+            first = series["reading"]["value"] if time == series["last"] else queue[kept - 1]["value"]
+            if abs(sample["value"] - first) > 0:
+                tally["conflicting"] += 1
+                tally["conflicting_row"] = row
+            else:
+                tally["repeated"] += 1
         elif time < series["last"] and time >= sample["floor"]:
             tally["repeated"] += 1  # still in time, so its slot was not given up: it was filled
         elif time < series["last"] or sample["overdue"]:
@@ -78,6 +91,8 @@ def release(
             tally["late_row"] = row
         else:
             ready = row != blocked_row and (time <= watermark or fills_next_slot(series, time))
+            if ready and (row == retyped_row or tally["notices"] + MOST_NOTICES > len(out.notices)):
+                ready = complete = False
             needs_a_look = time - series["heard"] >= min(limits) or series["zero_on_silence"] or series["silent"]
             if ready and needs_a_look:
                 ready = _pass_time(series, row, time, minutes, limits, out, len(queue) - index)
@@ -85,10 +100,13 @@ def release(
                 if ready and series["silent"]:
                     _notify(out, RETURNED, row, time, series["last"])
             if ready:
-                observe(series, time, sample["floor"])
-                value = sample["value"] if np.isnan(sample["weight"]) else _mean_since_last(series, sample)
+                value = value_of(series, sample)
                 if np.isfinite(value):
-                    _emit(out, row, time, value)
+                    _emit(out, row, time, value, sample["kind"] == UNSURE)
+                if changes_type(series, sample):
+                    _notify(out, RETYPED, row, time, time)
+                    retyped_row = row  # its next samples wait until the scorer has been told
+                observe(series, time, sample["floor"])
             else:
                 queue[kept] = sample
                 queue[kept]["arrival"] = -1
@@ -127,7 +145,7 @@ def _pass_time(
     series: Record, row: int, until: float, minutes: NDArray, limits: Limits, out: Outbox, reserved: int
 ) -> bool:
     """Draw the consequences of no sample before `until`. False if the series must wait for the next pass."""
-    if out.tally[0]["notices"] + 3 > len(out.notices):
+    if out.tally[0]["notices"] + MOST_NOTICES > len(out.notices):
         return False
     gone = gone_at(series, minutes, limits, until)
     if series["zero_on_silence"] and not _fill_zeros(series, row, min(until, gone), minutes, out, reserved):
@@ -136,6 +154,7 @@ def _pass_time(
     if silent <= min(until, gone):
         if is_expected(series):
             _notify(out, SILENT, row, silent, series["last"])
+        out.tally[0]["one_off"] += series["step"] == 0
         fall_silent(series)
     if gone <= until:
         _notify(out, GONE, row, gone, series["last"])
@@ -151,23 +170,15 @@ def _fill_zeros(series: Record, row: int, until: float, minutes: NDArray, out: O
             return False
         at = np.searchsorted(minutes, np.int64(series["last"] // 60))
         series["last"] += step
-        if at < len(minutes) and 60.0 * minutes[at] <= series["last"]:
-            _emit(out, row, series["last"], 0.0)
+        if at < len(minutes) and 60.0 * minutes[at] <= series["last"] and np.isfinite(value_when_idle(series)):
+            _emit(out, row, series["last"], value_when_idle(series), False)
     return True
 
 
 @inlined
-def _mean_since_last(series: Record, sample: Record) -> float:
-    """The mean of the observations that a cumulative histogram gained; NaN if it gained none or was reset."""
-    total, weight = sample["value"] - series["total"], sample["weight"] - series["weight"]
-    series["total"], series["weight"] = sample["value"], sample["weight"]
-    return total / weight if weight > 0 else np.nan
-
-
-@inlined
-def _emit(out: Outbox, row: int, time: float, value: float) -> None:
+def _emit(out: Outbox, row: int, time: float, value: float, unsure: bool) -> None:
     at = out.tally[0]["released"]
-    out.rows[at], out.times[at], out.values[at] = row, time, value
+    out.rows[at], out.times[at], out.values[at], out.unsure[at] = row, time, value, unsure
     out.tally[0]["released"] = at + 1
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...models.compiler.jit import Record, compiled, inlined
+from .readings import READING
 
 PRESENCE = np.dtype(
     [
@@ -19,6 +20,7 @@ PRESENCE = np.dtype(
         ("steady_since", "f8"),  # start of the run of samples without a silence
         ("total", "f8"),  # a histogram's last cumulative sum
         ("weight", "f8"),  # and count
+        ("reading", READING),
         ("steady", "i2"),  # samples in that run, up to ESTABLISHED
         ("regularity", "i1"),
         ("strikes", "i1"),  # recent silences

@@ -29,6 +29,7 @@ QUEUED = np.dtype(
         ("time", "f8"),
         ("value", "f8"),
         ("weight", "f8"),  # see Samples.weights
+        ("start", "f8"),  # see Samples.starts
         ("floor", "f8"),  # the oldest time that was still in order when the sample arrived
         ("arrival", "i4"),  # position in its round of batches; -1 once it has had to wait
         ("row", "i4"),
@@ -109,6 +110,7 @@ def _columns(filled: list[tuple[Samples, Reading]], lateness: float) -> tuple[ND
         part["id"] = np.fromiter(map(xxh3_64_intdigest, map(str.encode, samples.series)), np.uint64, len(samples))
         part["time"], part["value"] = samples.timestamps, samples.values
         part["weight"] = np.nan if samples.weights is None else samples.weights
+        part["start"] = np.nan if samples.starts is None else samples.starts
         part["floor"], part["suspect"] = reading.seen - lateness, reading.suspect
         if samples.kinds is not None:
             part["kind"] = samples.kinds

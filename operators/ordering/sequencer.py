@@ -9,11 +9,14 @@ from numpy.typing import NDArray
 from ...models.layout import Layout, conform
 from ..config.options import DetectOptions
 from ..config.rules import Policy
+from ..data.samples import COUNTER
 from . import order
 from .presence import PRESENCE, Limits, is_expected, is_regular
+from .readings import READING_STARTS
 from .routing import QUEUED, ShardBatch
 
 KEPT_MINUTES = 20_000  # two weeks: enough for the eviction of a daily series
+_QUEUED, _PRESENCE = Layout(QUEUED, {"start": np.nan}), Layout(PRESENCE, READING_STARTS)
 
 
 class Sequencer:
@@ -24,8 +27,8 @@ class Sequencer:
         self._promises: dict[str, float] = {}  # not stored: the inputs may differ after a restart
         self._swept_minute = -np.inf
         self.watermark: float = state["watermark"] if state else -np.inf
-        self.pending: NDArray = conform(state["held"], Layout(QUEUED)) if state else np.empty(0, QUEUED)
-        self._presence: NDArray = conform(state["presence"], Layout(PRESENCE)) if state else np.zeros(0, PRESENCE)
+        self.pending: NDArray = conform(state["held"], _QUEUED) if state else np.empty(0, QUEUED)
+        self._presence: NDArray = conform(state["presence"], _PRESENCE) if state else np.zeros(0, PRESENCE)
         self._minutes: NDArray = state["minutes"] if state else np.empty(0, np.int64)
 
     def state(self, rows: int) -> dict[str, Any]:
@@ -43,6 +46,7 @@ class Sequencer:
         self.stop(row)
         series = self._presence[row]
         series["in_use"], series["last"], series["heard"], series["weight"] = True, -np.inf, time, np.nan
+        series["reading"]["start"] = np.nan
         self.configure(row, policy)
 
     def configure(self, row: int, policy: Policy) -> None:
@@ -50,10 +54,15 @@ class Sequencer:
         series["fixed_step"] = policy.options.step is not None
         series["step"] = policy.options.step or series["step"]
         series["alarm_on_silence"] = policy.silence == "alarm"
-        series["zero_on_silence"] = policy.silence == "zero" and not policy.options.counter
+        series["zero_on_silence"] = policy.silence == "zero"
+        series["reading"]["counter"], series["reading"]["undeclared"] = policy.options.counter, policy.undeclared
 
     def stop(self, row: int) -> None:
         self._presence[row] = 0
+
+    def only_rises(self, row: int) -> bool:
+        """Whether the course of a series shows it to be a counter."""
+        return bool(self._presence[row]["reading"]["course"]["verdict"] == COUNTER)
 
     def last_time(self, row: int) -> float:
         return float(self._presence[row]["last"])

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..config.rules import matches
+from ..config.options import DetectOptions
+from ..config.rules import Policy, matches
 from ..data.events import rfc3339
 from ..ordering.routing import series_id
 from .shard import Engine, Shard
@@ -41,13 +42,20 @@ def explain(engine: Engine, pattern: str) -> list[dict[str, Any]]:
         for row, name in enumerate(shard.roster.names)
         if name is not None and matches(pattern, name)
     )
-    return [_describe(shard, row) for shard, row in exact or islice(fitting, MOST_EXPLAINED)]
+    return [_describe(shard, row, engine.options) for shard, row in exact or islice(fitting, MOST_EXPLAINED)]
 
 
-def _describe(shard: Shard, row: int) -> dict[str, Any]:
+def _type(policy: Policy) -> str:
+    if policy.options.counter:
+        return "counter, since it has only ever risen" if policy.undeclared else "counter"
+    return "gauge"
+
+
+def _describe(shard: Shard, row: int, options: DetectOptions) -> dict[str, Any]:
     policy, last = shard.policy(row), shard.sequencer.last_time(row)
     seen = bool(np.isfinite(last))
     learned, model = shard.scorer.describe(row), shard.model(row, max(last, 0))
+    built_in = len(options.all_rules()) - len(options.rules)
     return {
         "series": shard.roster.names[row],
         "last_sample": rfc3339(last) if seen else None,
@@ -58,6 +66,7 @@ def _describe(shard: Shard, row: int) -> dict[str, Any]:
         "no_data_alarm": row in shard.silences.open,
         "muted": seen and bool(policy.muted(np.array([last]))[0]),
         "model": model and model.name,
-        "rules": list(policy.rules[1:]),
+        "type": _type(policy),
+        "rules": [place - built_in + 1 for place in policy.rules if place >= built_in],
         "settings": asdict(policy.options) | {"silence": policy.silence},
     }

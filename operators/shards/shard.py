@@ -1,7 +1,8 @@
 """The state of a share of the series, and the way of their samples: admit, order, score, raise alarms."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,10 +17,14 @@ from ..data.events import Finding, Scores
 from ..data.stats import Stats
 from ..data.stored import Sealed, seal, unseal
 from ..ordering import order
-from ..ordering.routing import ShardBatch
+from ..ordering.batch import Batch
+from ..ordering.renaming import Renamer
+from ..ordering.routing import ShardBatch, route
 from ..ordering.sequencer import Sequencer
+from . import advice
 from .alarm import deviation_event, no_data_event
 from .lineup import OFF, Lineup
+from .obsolete import Obsolete, settings_text
 from .roster import IGNORED, UNKNOWN, Roster
 from .silences import Change, Silences
 from .witness import Witness
@@ -48,6 +53,13 @@ class Engine:
     def enrol(self, number: int, shard: "Shard") -> None:
         self._shards[number] = shard
 
+    def route(self, batches: Sequence[Batch]) -> Iterator[tuple[str, ShardBatch]]:
+        return route(self._renamer.apply(batches), self.options, self.stats)
+
+    @cached_property
+    def _renamer(self) -> Renamer:
+        return Renamer(self.options.all_rules())
+
     def room(self) -> int:
         return self.options.max_series - sum(len(shard.roster) for shard in self.shards)
 
@@ -59,8 +71,7 @@ class Shard(StatefulBatchLogic[ShardBatch, Finding, Sealed | None]):
         state: dict[str, Any] = unseal(stored) if stored else {}
         lanes = engine.lineup.lanes
         self._engine = engine
-        rules = engine.options.all_rules()
-        self._rules = [rule.model_dump_json(exclude_defaults=True) for rule in rules]
+        rules, self._rules = engine.options.all_rules(), settings_text(engine.options)
         same_rules = state.get("rules") == self._rules
         self._policies = Policies(rules, state["policies"] if same_rules else ())
         self.roster = Roster(state.get("roster"))
@@ -132,7 +143,7 @@ class Shard(StatefulBatchLogic[ShardBatch, Finding, Sealed | None]):
                 cap = self._engine.options.max_series
                 detail = f"{batch.names[refused[0]]!r} is new, and max_series = {cap} is reached"
                 stats.reject("too_many_series", int(np.count_nonzero(samples["row"] == UNKNOWN)), detail)
-        if self._engine.options.rules and (ignored := np.count_nonzero(samples["row"] == IGNORED)):
+        if ignored := np.count_nonzero(samples["row"] == IGNORED):
             stats.count("ignored", int(ignored))
 
     def _add_series(self, batch: ShardBatch, firsts: NDArray[np.int64]) -> None:
@@ -153,6 +164,9 @@ class Shard(StatefulBatchLogic[ShardBatch, Finding, Sealed | None]):
                 self._start(row, time)
                 room -= 1
         self.roster.register(samples["id"][rows != UNKNOWN], rows[rows != UNKNOWN])
+        self._engine.stats.count("admitted", int(np.count_nonzero(rows >= 0)))
+        if not self._engine.options.presets:
+            advice.suggest_presets(self.roster.names[rows[rows >= 0]], self._engine.stats)
 
     def _start(self, row: int, time: float) -> None:
         policy = self.policy(row)
@@ -161,23 +175,18 @@ class Shard(StatefulBatchLogic[ShardBatch, Finding, Sealed | None]):
 
     def _advance(self) -> Iterator[Finding]:
         for out in self.sequencer.passes():
-            released, notices, repeated, late, late_row = out.tally.item()
-            if repeated:
-                self._engine.stats.reject("repeated", repeated)
-            if late:
-                self._engine.stats.reject(
-                    "late", late, f"{self.roster.names[late_row]!r} came after the allowed lateness"
-                )
-            found = self._score(out.rows[:released], out.times[:released], out.values[:released]) if released else []
+            released, notices, *_ = out.tally.item()
+            advice.report(out.tally[0], self.roster.names, self._engine.stats)
+            found = self._score(*(column[:released] for column in out[:4])) if released else []
             if notices:
                 found += self._follow(out.notices[:notices].tolist())
                 found.sort(key=lambda finding: getattr(finding.item, "timestamp", -np.inf))
             yield from found
         yield from self._no_data(self.silences.fire_due(self.sequencer.watermark))
 
-    def _score(self, rows: NDArray[np.int64], times: NDArray[np.float64], values: NDArray[np.float64]) -> list[Finding]:
+    def _score(self, rows: NDArray, times: NDArray, values: NDArray, unsure: NDArray) -> list[Finding]:
         models, choice = self._engine.lineup.choose(rows, times, self.roster.fitting)
-        scored = self.scorer.score(rows, times, values, models, choice, self._muted(rows, times))
+        scored = self.scorer.score(rows, times, values, models, choice, self._muted(rows, times) | unsure)
         self._engine.stats.count("scored", int(np.count_nonzero(scored.scored)))
         found = list(self._scores(rows, times, scored, choice)) if self._engine.scores else []
         if self._witness:
@@ -217,6 +226,8 @@ class Shard(StatefulBatchLogic[ShardBatch, Finding, Sealed | None]):
                 self.silences.begin(row, last, self.policy(row).next_unmuted(time))
             elif kind == order.RETURNED:
                 found += self._no_data(self.silences.end(row, time), "returned")
+            elif kind == order.RETYPED:
+                found += self._renew_policy(row, time)
             else:
                 found += self._close_alarms(row, time, "evicted")
         if gone := [row for kind, row, _, _ in notices if kind == order.GONE]:
@@ -230,17 +241,33 @@ class Shard(StatefulBatchLogic[ShardBatch, Finding, Sealed | None]):
         waiting = pending[np.isin(pending["row"], rows)][::-1]
         first_times = dict(zip(waiting["row"].tolist(), waiting["time"].tolist(), strict=True))
         for row in rows:
+            self.sequencer.stop(row)
             if row in first_times:
+                self._choose_policy(row)
                 self._start(row, first_times[row])
-            else:
-                self.sequencer.stop(row)
         self.roster.free([row for row in rows if row not in first_times])
 
+    def _choose_policy(self, row: int) -> Policy:
+        name, kind = self.roster.names[row], int(self.roster.kind[row])
+        self.roster.policy[row] = self._policies.number_of(name, kind, self.sequencer.only_rises(row))
+        return self.policy(row)
+
+    def _renew_policy(self, row: int, time: float) -> list[Finding]:
+        """A gauge that becomes a counter, or the reverse, is learned anew, and its alarms no longer mean anything."""
+        policy, (warm, _) = self._choose_policy(row), self.scorer.counts()
+        was_warm = warm[row]
+        self.sequencer.configure(row, policy)
+        self.scorer.configure(row, policy.options)
+        return list(self._close_deviations(row, time, "retyped")) if was_warm and not warm[row] else []
+
     def _close_alarms(self, row: int, time: float, reason: str) -> Iterator[Finding]:
+        yield from self._close_deviations(row, time, reason)
+        yield from self._no_data(self.silences.end(row, time), reason)
+
+    def _close_deviations(self, row: int, time: float, reason: str) -> Iterator[Finding]:
         for change in self.scorer.abandon(row):
             event = deviation_event(change, self.roster.names[row], time, self.model(row, time, change.lane), None)
-            yield Finding(change.lane, replace(event, reason=reason))
-        yield from self._no_data(self.silences.end(row, time), reason)
+            yield Finding(change.lane, replace(event, reason=reason, hurst=event.hurst or None))
 
     def _no_data(self, changes: Iterable[Change], reason: str | None = None) -> Iterator[Finding]:
         for change in changes:
@@ -252,15 +279,13 @@ class Shard(StatefulBatchLogic[ShardBatch, Finding, Sealed | None]):
     def _apply_new_rules(self) -> list[Finding]:
         """The rules differ from those in the stored state. This may close alarms, so it waits for the first batch."""
         found: list[Finding] = []
-        ignored = []
+        ignored, obsolete = [], Obsolete(self._engine.options)
         for row in self.roster.rows().tolist():
-            self.roster.policy[row] = self._policies.number_of(self.roster.names[row], int(self.roster.kind[row]))
-            policy = self.policy(row)
-            self.sequencer.configure(row, policy)
-            self.scorer.configure(row, policy.options)
             now = max(self.sequencer.watermark, self.sequencer.last_time(row))
-            if policy.ignore:
-                found += self._close_alarms(row, now, "ignored")
+            found += self._renew_policy(row, now)
+            policy, reason = self.policy(row), obsolete.reason(self.roster.names[row], int(self.roster.kind[row]))
+            if policy.ignore or reason:
+                found += self._close_alarms(row, now, reason or "ignored")
                 ignored.append(row)
             elif policy.silence != "alarm":
                 found += self._no_data(self.silences.end(row, now), "ignored")

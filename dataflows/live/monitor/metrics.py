@@ -14,12 +14,22 @@ from ....operators.shards.explain import census
 from ...swap.publications import SHADOW
 from ..job import Job
 
-STREAM_CAUSES = ("missing_value", "repeated", "late", "impossible_time", "too_many_series", "expired_offset")
+STREAM_CAUSES = (
+    "missing_value",
+    "repeated",
+    "conflicting",
+    "late",
+    "impossible_time",
+    "too_many_series",
+    "expired_offset",
+)
 TOTALS = {
     "records": "Records read.",
     "samples": "Samples decoded.",
     "scored": "Samples scored.",
     "ignored": "Samples of series that a rule ignores.",
+    "derived_from": "Samples that only fed derived series.",
+    "derived": "Samples of derived series.",
     "evicted": "Series forgotten after evict_after.",
     "held_back": "Incidents that pages_per_week held back.",
     "refused_models": "Models refused.",
@@ -65,6 +75,7 @@ def _series_gauges(job: Job) -> Iterator[Metric]:
     counts = census(job.engine)
     phases = {(phase,): counts[phase] for phase in ("warming", "active")}
     yield _family(GaugeMetricFamily, "series", "Series known.", phases, ("phase",))
+    yield _family(GaugeMetricFamily, "derive_inputs", "Inputs of derived series.", job.stats.counts["derive_inputs"])
     yield _family(GaugeMetricFamily, "max_series", "The cap on series.", job.settings.max_series)
     yield _family(
         GaugeMetricFamily, "open_alarms", "Alarms open.", {(kind,): counts[kind] for kind in KINDS}, ("kind",)

@@ -5,7 +5,7 @@ import numpy as np
 import orjson
 import pytest
 
-from hurstwatch.operators.data.samples import COUNTER, GAUGE, UNDECLARED
+from hurstwatch.operators.data.samples import COUNTER, DELTA, GAUGE, UNDECLARED
 from support.decoding import RECORD_TIME, TIME, causes, decode, rows
 from support.producers import otlp_proto, to_protobuf
 
@@ -32,7 +32,7 @@ def test_only_a_cumulative_monotonic_sum_is_a_counter(encode):
         format="auto",
     )
     assert rows(decoded)[1:] == [("m" + CART, TIME, 40), ("m" + CART, TIME, 40), ("m_total_rate" + CART, TIME, 4)]
-    assert decoded.samples.kinds.tolist() == [UNDECLARED, COUNTER, GAUGE, UNDECLARED]
+    assert decoded.samples.kinds.tolist() == [UNDECLARED, COUNTER, GAUGE, DELTA]
 
 
 @both_encodings
@@ -58,7 +58,7 @@ def test_a_delta_histogram_gives_its_rate_and_mean(encode):
     )
     assert list(decoded.samples.series[:2]) == ["m_count_rate" + CART, "m_mean" + CART]
     assert [row[2] for row in rows(decoded)] == [2, 0.25, 0, None, 0.5, None]
-    assert decoded.samples.kinds is decoded.samples.weights is None
+    assert (decoded.samples.kinds.tolist(), decoded.samples.weights) == ([DELTA, GAUGE] * 3, None)
 
 
 @both_encodings

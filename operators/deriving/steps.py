@@ -1,0 +1,225 @@
+"""Closes the steps of each target, by combining the portions of its inputs."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...models.compiler.jit import Record, compiled, inlined, record, wipe
+from ..data.counters import follow
+from ..data.samples import COUNTER, DELTA, GAUGE, UNDECLARED
+from .chance import within_chance
+from .portions import Portion, counter_portion, gauge_portion
+from .quantiles import fill_cells, put, quantile_of
+from .records import MAX, MEAN, MIN, QUANTILE, SHARE, SUM, Step
+
+SAME_SCRAPE = 2.0  # seconds by which the stamps of one histogram's buckets may differ
+
+TOTALS = record(
+    whole="f8",
+    part="f8",
+    less="f8",  # how far below `whole` the truth may lie, for inputs that are missing
+    more="f8",
+    weighted="f8",
+    weight="f8",
+    least="f8",
+    most="f8",
+    stamp="f8",  # of the present histogram
+    bound="f8",  # of its last bucket
+    below="f8",  # the observations up to that bound
+    buckets="i8",
+)
+
+
+class Work(NamedTuple):
+    """`inputs` is sorted by target, then histogram, then falling bound. `samples` is sorted by input and time."""
+
+    inputs: Record
+    samples: Record
+    next_sample: NDArray  # of each input
+    stop_sample: NDArray
+    buckets: NDArray  # this and the rest are scratch
+    cells: NDArray
+    totals: NDArray
+    leader: NDArray
+
+
+@compiled
+def close_steps(targets: NDArray, edges: NDArray, recipes: Record, work: Work, watermark: float, out: NDArray) -> int:
+    """Write the values of the steps that are due to `out`, and return their number. If it is full, call again.
+
+    The inputs of target n are those from `edges[n]` and before `edges[n + 1]`.
+    """
+    count = 0
+    for number in range(len(targets)):
+        target: Record = targets[number]
+        recipe, first, stop = recipes[target.recipe], edges[number], edges[number + 1]
+        while count < len(out):
+            due, began = target.closed + 1, np.inf
+            if not target.active:
+                earliest, began = _first_waiting(work, first, stop)
+                due = max(due, np.ceil((earliest - recipe.wait) / recipe.step))
+            end = due * recipe.step
+            if end + recipe.wait > watermark:
+                break
+            if not target.active:
+                _wake(target, began, recipe)
+            step = Step(end - recipe.step, end, end + recipe.wait, recipe.memory, recipe.take < SHARE)
+            settled = _judge_kinds(target, work, first, stop, step)
+            _add_up(target, recipe, work, first, stop, step)
+            value, unsure = _value(target, recipe, work, step)
+            target.closed = due
+            if settled and np.isfinite(value * recipe.scale):
+                result = out[count]
+                result.time, result.value, result.target, result.unsure = end, value * recipe.scale, number, unsure
+                count, target.has_output = count + 1, True
+    return count
+
+
+@inlined
+def _first_waiting(work: Work, first: int, stop: int) -> tuple[float, float]:
+    """The time of the earliest sample that waits, and since when it tells anything."""
+    earliest = began = np.inf
+    for row in range(first, stop):
+        if work.next_sample[row] < work.stop_sample[row] and work.samples[work.next_sample[row]].time < earliest:
+            sample: Record = work.samples[work.next_sample[row]]
+            earliest = sample.time
+            began = sample.start if work.inputs[row].role.kind == DELTA and sample.start < earliest else earliest
+    return earliest, began
+
+
+@inlined
+def _wake(target: Record, began: float, recipe: Record) -> None:
+    """A target that was away for long starts afresh, whether or not its row has been freed in the meantime."""
+    if began - target.heard > recipe.memory / 2:
+        identity, number = target.id, target.recipe
+        wipe(target)
+        target.id, target.recipe, target.total, target.heard = identity, number, np.nan, began
+    target.since = began
+
+
+@inlined
+def _judge_kinds(target: Record, work: Work, first: int, stop: int, step: Step) -> bool:
+    """Let the undeclared inputs vote on whether they are counters. False while the first result should wait."""
+    votes, only_rising = 0, False
+    for row in range(first, stop):
+        source: Record = work.inputs[row]
+        if source.role.kind != UNDECLARED:
+            continue
+        course = source.course
+        for sample in work.samples[work.next_sample[row] : work.stop_sample[row]]:
+            if sample.time > step.horizon:
+                break
+            if sample.time - source.followed_until > step.memory:
+                wipe(course)
+            if sample.time > source.followed_until:
+                follow(course, sample.value)
+                source.followed_until = sample.time
+        if step.begin - source.followed_until < step.memory / 2:
+            votes += int(course.verdict == COUNTER) - int(course.verdict == GAUGE)
+            only_rising |= 0 < course.rises == course.seen - 1
+    verdict = COUNTER if votes > 0 else GAUGE if votes < 0 else target.verdict
+    if (verdict == COUNTER) != (target.verdict == COUNTER):
+        target.total, target.continuous = np.nan, False
+    target.verdict = verdict
+    return target.has_output or verdict != UNDECLARED or not only_rising
+
+
+@inlined
+def _add_up(target: Record, recipe: Record, work: Work, first: int, stop: int, step: Step) -> None:
+    totals: Record = work.totals[0]
+    leader: Record = work.leader[0]
+    wipe(totals)
+    totals.least, totals.most, target.active = np.inf, -np.inf, False
+    for row in range(first, stop):
+        source: Record = work.inputs[row]
+        kind = target.verdict if source.role.kind == UNDECLARED else source.role.kind
+        leader.follows = recipe.take == QUANTILE and row > first and source.histogram == work.inputs[row - 1].histogram
+        if not leader.follows:
+            leader.restart_time = np.nan
+        at, until = work.next_sample[row], work.stop_sample[row]
+        if kind in (COUNTER, DELTA):
+            portion = counter_portion(source, work.samples, at, until, step, target, leader)
+        else:
+            portion = gauge_portion(source, work.samples, at, until, step, target)
+        work.next_sample[row] = portion.next_sample
+        target.active |= portion.covered > 0 or portion.doubt != 0 or portion.next_sample > at
+        if not leader.follows:
+            leader.interval = source.interval if source.interval else recipe.step
+        if recipe.take == QUANTILE:
+            _add_bucket(totals, source.role, portion, not leader.follows, work.buckets)
+        else:
+            _add_portion(totals, source.role, portion)
+    _end_histogram(totals, work.buckets)
+
+
+@inlined
+def _add_portion(totals: Record, role: Record, portion: Portion) -> None:
+    totals.less, totals.more = totals.less + min(portion.doubt, 0.0), totals.more + max(portion.doubt, 0.0)
+    if portion.covered > 0:
+        level = portion.amount / portion.covered
+        totals.whole += portion.amount if role.whole else 0.0
+        totals.part += portion.amount if role.part else 0.0
+        totals.weighted, totals.weight = totals.weighted + level * portion.weight, totals.weight + portion.weight
+        totals.least, totals.most = min(totals.least, level), max(totals.most, level)
+
+
+@inlined
+def _add_bucket(totals: Record, role: Record, portion: Portion, leads: bool, buckets: NDArray) -> None:
+    """A cumulative bucket that missed a scrape of its histogram is passed over, which joins it to the next."""
+    if leads:
+        _end_histogram(totals, buckets)
+        totals.stamp, totals.bound = portion.stamp if role.upper == np.inf else np.nan, np.inf
+        totals.below = portion.amount
+        totals.whole += portion.amount
+    elif not np.isnan(role.lower):
+        totals.buckets = put(buckets, totals.buckets, role.lower, role.upper, portion.amount)
+    elif portion.covered > 0 and abs(portion.stamp - totals.stamp) < SAME_SCRAPE:
+        below = min(portion.amount, totals.below)
+        totals.buckets = put(buckets, totals.buckets, role.upper, totals.bound, totals.below - below)
+        totals.bound, totals.below = role.upper, below
+
+
+@inlined
+def _end_histogram(totals: Record, buckets: NDArray) -> None:
+    totals.buckets = put(buckets, totals.buckets, -np.inf, totals.bound, totals.below)
+
+
+@inlined
+def _value(target: Record, recipe: Record, work: Work, step: Step) -> tuple[float, bool]:
+    """The step's value or NaN, and whether chance could explain it."""
+    totals: Record = work.totals[0]
+    before, total = target.total, totals.whole / recipe.step
+    if recipe.take == SHARE or recipe.take == QUANTILE:
+        target.total = total
+        return _ratio(target, recipe, work)
+    if not totals.weight or step.begin < target.since:
+        return np.nan, False
+    # A missing input may have stopped or may only have missed a scrape. Of the sums that either would give, take the
+    # one nearest to the last.
+    if not np.isnan(before):
+        total = min(max(before, total + totals.less / recipe.step), total + totals.more / recipe.step)
+    target.total = total
+    if recipe.take == SUM:
+        return total, False
+    if recipe.take == MEAN:
+        return totals.weighted / totals.weight, False
+    return totals.least if recipe.take == MIN else totals.most if recipe.take == MAX else np.nan, False
+
+
+@inlined
+def _ratio(target: Record, recipe: Record, work: Work) -> tuple[float, bool]:
+    totals: Record = work.totals[0]
+    if not (totals.whole > 0 if recipe.take == SHARE else totals.buckets > 0):
+        return np.nan, False
+    cells = work.cells
+    for index in range(len(cells)):
+        cells[index] = 0.0
+    if recipe.take == SHARE:
+        value, cell = totals.part / totals.whole, 0
+        cells[0], cells[1] = max(totals.whole - totals.part, 0.0), totals.part
+    else:
+        buckets = work.buckets[: totals.buckets]
+        value = quantile_of(buckets, recipe.quantile)
+        cell = fill_cells(buckets, value, cells)
+    return value, not target.continuous and within_chance(target, cells, cell)

@@ -48,7 +48,7 @@ def test_the_summary_counts_series_samples_rejects_and_alarms(data):
     text = command("backtest", data)
     assert f"{len(SAMPLES):,} scored" in text
     assert "3 (2.6 series-weeks)" in text
-    assert "1 repeated" in text and "1 bad_timestamp" in text
+    assert "1 conflicting" in text and "1 bad_timestamp" in text
     assert table_row(text, "default") == {"Model": "default", "Alarms": "3", "Per series-week": "1.17"}
     assert [line.split() for line in text.splitlines()[-2:]] == [["cart", "2"], ["db", "1"]]
 

@@ -93,7 +93,7 @@ def test_a_counter_is_trained_on_as_its_rate(tmp_path):
         rates = [each for each in SAMPLES if each.series == name]
         totals = accumulate(300 * each.value for each in rates)
         counters += [each._replace(value=total) for each, total in zip(rates, totals, strict=True)]
-    (tmp_path / "c.toml").write_text('[[rules]]\ntype = "counter"\n')
+    (tmp_path / "c.toml").write_text('[[rules]]\ntype = "gauge"\n')
     data = write_samples(tmp_path / "counters.csv", counters)
 
     def threshold(*arguments):
@@ -101,8 +101,8 @@ def test_a_counter_is_trained_on_as_its_rate(tmp_path):
         return load_model("new.json").threshold
 
     assert (
-        abs(threshold(data, "--config", "c.toml") - threshold("data.csv"))
-        < abs(threshold(data) - threshold("data.csv")) / 3
+        abs(threshold(data) - threshold("data.csv"))
+        < abs(threshold(data, "--config", "c.toml") - threshold("data.csv")) / 3
     )
 
 

@@ -30,12 +30,15 @@ class Account:
     judge: Judge | None
     alarms: int = 0
     false_alarms: int = 0
+    already_open: set[int] = field(default_factory=set)  # labelled incidents that began within an alarm
     by_series: Counter[str] = field(default_factory=Counter)  # this and the next are kept for candidates only
     not_shared: Counter[int] = field(default_factory=Counter)  # for each candidate, the alarms that it did not share
 
 
 class Ledger:
     """An alarm that opened before `since` can catch an incident, but is not counted.
+
+    An alarm that was open before an incident began is neither false nor a catch: it told nobody of that incident.
 
     A `no_data` alarm does not depend on the model. It can catch an incident for every lane, and is never a false
     alarm, since labels seldom mark missing samples.
@@ -75,7 +78,12 @@ class Ledger:
         silence = alarm.fired.kind == "no_data"
         for each in self.accounts if silence else [account]:
             if self._labels and each.judge:
-                alarm.in_incident = each.judge.catches(self._labels.of(series), opened, alarm.closed_at)
+                incidents = self._labels.of(series)
+                starts = self._labels.starts[incidents]
+                begun_within = incidents[(opened < starts) & (starts < alarm.closed_at)].tolist()
+                each.already_open.update(begun_within)
+                caught = each.judge.catches(incidents[starts <= opened], opened, alarm.closed_at)
+                alarm.in_incident = caught or bool(begun_within)
         if opened < self._since:
             return
         if silence:

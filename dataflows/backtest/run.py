@@ -50,6 +50,7 @@ class Point(NamedTuple):
     alarms: int
     per_week: float | None  # alarms per series-week
     figures: Figures | None
+    already_open: int = 0  # labelled incidents that no alarm caught, and that began within one
 
 
 @dataclass(frozen=True)
@@ -128,7 +129,10 @@ def run_backtest(
             account, weeks = ledger.accounts[lane], coverage.weeks
             figures = account.judge and account.judge.figures(incidents, account.false_alarms)
             threshold = comparison.threshold(number, sensitivity - DEFAULT_SENSITIVITY)
-            return Point(sensitivity, threshold, account.alarms, account.alarms / weeks if weeks else None, figures)
+            covered = account.already_open.intersection(incidents)
+            uncaught = sum(not np.isfinite(account.judge.delays[each]) for each in covered) if account.judge else 0
+            per_week = account.alarms / weeks if weeks else None
+            return Point(sensitivity, threshold, account.alarms, per_week, figures, uncaught)
 
         swept = [point(comparison.sweep_lane(number, step), level) for step, level in enumerate(SWEEP) if sweep]
         account, result = ledger.accounts[number], point(number, sensitivity)

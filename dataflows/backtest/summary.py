@@ -7,6 +7,7 @@ from typing import NamedTuple
 from ...models.pooling.budget import WEEK
 from ...operators.data.events import rfc3339
 from .run import Candidate, Outcome, Point
+from .short_keys import short_keys
 
 NOISIEST = 5
 LONGEST_CELL = 100
@@ -107,7 +108,8 @@ def summary(outcome: Outcome) -> str:
     blocks.append([printable(sentence) for sentence in differences(outcome)])
     if noisy := noisiest(outcome, NOISIEST):
         header = ["Noisiest series", *(candidate.title for candidate in outcome.candidates)]
-        rows = [[name, *(f"{each.account.by_series[name]:,}" for each in outcome.candidates)] for name in noisy]
+        short = short_keys(noisy, outcome.coverage.numbers)
+        rows = [[short[name], *(f"{each.account.by_series[name]:,}" for each in outcome.candidates)] for name in noisy]
         blocks.append(lines(TextTable(header, rows)))
     for candidate in outcome.candidates if outcome.labels else ():
         blocks.append([printable(f"Threshold sweep of {candidate.title}"), *lines(sweep(candidate))])
@@ -136,6 +138,7 @@ def _cells(point: Point) -> dict[str, str]:
         cells |= {
             "False": f"{figures.false_alarms:,}",
             "Caught": f"{figures.caught:,} of {figures.incidents:,}",
+            "Already open": f"{point.already_open:,}",
             "Precision": decimal(figures.precision),
             "Recall": decimal(figures.recall),
             "F1": decimal(figures.f1),

@@ -6,9 +6,13 @@ const RIBBON = 7,
   PADDING = 8,
   SHORTEST_DRAG = 6;
 
-async function unpack(packed) {
+function inflate(packed) {
   const bytes = Uint8Array.from(atob(packed), (character) => character.charCodeAt(0));
-  const series = await new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).json();
+  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).json();
+}
+
+async function unpack(packed) {
+  const series = await inflate(packed);
   for (const line of [series, ...series.scores.filter(Boolean)]) {
     let milliseconds = 0;
     line.times = line.strides.map((stride) => (milliseconds += stride) / 1000);
@@ -40,6 +44,24 @@ function extent(numbers) {
     high = known.reduce((a, b) => Math.max(a, b));
   const margin = high / 16 - low / 16 || Math.abs(high) / 10 || 1;
   return [low - margin, high + margin];
+}
+
+/** The band may widen the axis, but not so far that the values go flat. */
+function valueExtent(values, band) {
+  const [low, high] = extent(values),
+    [bandLow, bandHigh] = extent([...values, ...band]),
+    room = (high - low) / 2;
+  return [Math.max(bandLow, low - room), Math.min(bandHigh, high + room)];
+}
+
+/** A range of a line's indices, split at its gaps. */
+function stretches(line, start, end) {
+  const found = [];
+  for (let index = start; index < Math.min(end, line.times.length); index++) {
+    if (index === start || line.times[index] - line.times[index - 1] > line.gap) found.push([]);
+    found.at(-1).push(index);
+  }
+  return found;
 }
 
 class Chart {
@@ -118,7 +140,7 @@ class Chart {
       scoreTop = bottom - SCORE_HEIGHT;
     const ribbonTop = scoreTop - PADDING - RIBBON * DATA.models.length;
     const shown = (line, name) => (line ? line[name].slice(...this.range(line, 0)) : []);
-    const values = this.valueExtent(shown(series, "values"), [...shown(series, "low"), ...shown(series, "high")]);
+    const values = valueExtent(shown(series, "values"), [...shown(series, "low"), ...shown(series, "high")]);
     const scores = extent([...series.scores.flatMap((line) => shown(line, "score")), ...series.thresholds]);
     const valueTicks = numberTicks(...values, 6);
     const left = Math.max(36, ...valueTicks.map((tick) => pen.measureText(tick.text).width)) + PADDING;
@@ -137,27 +159,12 @@ class Chart {
     if (this.pointer > left) this.drawPointer(bottom);
   }
 
-  /** The band may widen the axis, but not so far that the values go flat. */
-  valueExtent(values, band) {
-    const [low, high] = extent(values),
-      [bandLow, bandHigh] = extent([...values, ...band]),
-      room = (high - low) / 2;
-    return [Math.max(bandLow, low - room), Math.min(bandHigh, high + room)];
-  }
-
   range(line, beyond) {
     return [Math.max(bisect(line.times, this.from) - beyond, 0), bisect(line.times, this.to) + beyond];
   }
 
-  /** The visible indices of a line, split at its gaps. */
   stretches(line) {
-    const [start, end] = this.range(line, 1),
-      found = [];
-    for (let index = start; index < Math.min(end, line.times.length); index++) {
-      if (index === start || line.times[index] - line.times[index - 1] > line.gap) found.push([]);
-      found.at(-1).push(index);
-    }
-    return found;
+    return stretches(line, ...this.range(line, 1));
   }
 
   within(top, bottom, paint) {

@@ -39,7 +39,11 @@ def packed_charts(
             "alarms": spans[name],
             "incidents": _incident_spans(outcome, name),
         }
-        yield base64.b64encode(gzip.compress(orjson.dumps(chart), 6, mtime=0)).decode()
+        yield packed(chart)
+
+
+def packed(data: dict[str, Any]) -> str:
+    return base64.b64encode(gzip.compress(orjson.dumps(data), 6, mtime=0)).decode()
 
 
 def _alarm_spans(spool: Spool, names: set[str]) -> dict[str, list[dict[str, Any]]]:

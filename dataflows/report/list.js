@@ -18,13 +18,13 @@ const beside = (row, number) => numberText(number, (row.value - row.expected) / 
 const others = (row) => DATA.models.map((_, model) => model).filter((model) => !row.sharedWith.includes(model));
 
 function verdict(row) {
-  if (row.kind === "missed") return "missed";
+  if (row.kind === "missed") return row.alreadyOpen ? "already open" : "missed";
   if (row.inIncident) return "in incident";
   return row.kind === "deviation" ? "false alarm" : "";
 }
 
 function what(row) {
-  return { deviation: row.direction === "up" ? "\u25b2 up" : "\u25bc down", no_data: "no data", missed: "no alarm" }[
+  return { deviation: row.direction === "up" ? "\u25b2 up" : "\u25bc down", no_data: "no data", missed: "no new alarm" }[
     row.kind
   ];
 }
@@ -36,7 +36,7 @@ function modelCell(row) {
 
 const COLUMNS = [
   { title: "Start (UTC)", key: (row) => row.start, cell: (row) => timeText(row.start) },
-  { title: "Series", key: (row) => row.label ?? row.series, class: "name" },
+  { title: "Series", key: (row) => row.label ?? row.short, class: "name" },
   SEVERAL && { title: "Model", key: (row) => titles(row.models), cell: modelCell, class: "name" },
   { title: "What", key: what },
   { title: "Value", key: (row) => row.value, cell: (row) => beside(row, row.value), class: "number" },
@@ -165,6 +165,9 @@ function explanation(row) {
   ];
   if (row.kind === "missed") {
     const who = SEVERAL ? titles(row.models) : "The model";
+    if (row.alreadyOpen) {
+      return [...heading("Already in alarm"), paragraph("An alarm was open before this began, and no new one came.")];
+    }
     return [...heading("A missed incident"), paragraph(`${who} had no alarm open from then to ${timeText(row.end)}.`)];
   }
   const ending =
@@ -183,6 +186,7 @@ function explanation(row) {
   const by = share >= 0.01 && share < 10 ? `${Math.round(100 * share)}% ` : "";
   return [
     ...heading("Why it fired"),
+    ...(row.summary ? [paragraph(element("b", {}, row.summary))] : []),
     paragraph(
       "The value, ",
       element("b", {}, beside(row, row.value)),

@@ -1,9 +1,10 @@
-// Ties the list, the chart and the explanation together.
+// Ties the incidents, the list, the chart and the explanation together.
 
 const CLOSE_UP_STEPS = 48;
 
 const chart = new Chart(document.querySelector("canvas"), byId("readout"), pick);
 const list = new List((row) => show(row.chart, row, true));
+const incidents = DATA.incidents.length ? new Incidents() : null;
 let newestRequest = 0;
 
 /** Show a chart, or none for null, and explain a row of the list, if one is given. */
@@ -42,13 +43,14 @@ function pick(time, slack) {
 function drawFigures() {
   drawTimeline(byId("timeline"));
   drawCurves(byId("curves"));
+  incidents?.draw();
 }
 
 function onClick(selector, handle) {
   for (const node of document.querySelectorAll(selector)) node.addEventListener("click", () => handle(node.dataset));
 }
 
-byId("series").append(...DATA.names.map((name) => element("option", {}, name.slice(0, 200))));
+byId("series").append(...DATA.names.map((name) => element("option", {}, name)));
 byId("series").addEventListener("change", (event) => show(event.target.selectedIndex));
 onClick("[data-chart]", ({ chart: number }) => show(Number(number)));
 onClick("[data-zoom]", ({ zoom }) => chart.zoom(Number(zoom)));

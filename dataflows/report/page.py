@@ -15,18 +15,20 @@ import orjson
 from ...models.options import DEFAULT_SENSITIVITY
 from ...operators.config.options import DetectOptions
 from ...operators.config.rules import Policies
+from ...operators.data.incident import RARITIES
 from ..backtest import summary
 from ..backtest.comparison import Comparison
 from ..backtest.ledger import Alarm
 from ..backtest.run import Outcome, Point
+from ..backtest.short_keys import short_keys
 from ..backtest.summary import printable
-from . import selection
+from . import incidents, selection
 from .charts import packed_charts
 from .selection import Miss
 from .spool import Spool
 from .wording import meaning
 
-SCRIPTS = ("common.js", "chart.js", "curves.js", "list.js", "main.js")
+SCRIPTS = ("common.js", "chart.js", "curves.js", "list.js", "incidents.js", "main.js")
 TIMELINE_BINS = 96
 NOISIEST = 8
 
@@ -36,6 +38,10 @@ def render(outcome: Outcome, spool: Spool, comparison: Comparison, options: Dete
     missed = all_missed[: selection.MOST_LISTED]
     charted = selection.charted_series(outcome, alarms, missed)
     chart_of = {name: place for place, name in enumerate(charted)}
+    stories, noisiest = incidents.listed_stories(outcome), summary.noisiest(outcome, NOISIEST)
+    members = (member.series for story in stories for member in incidents.shown_members(story))
+    named = chain(charted, noisiest, members, (each.fired.series for each in alarms), (each.series for each in missed))
+    short = short_keys(named, outcome.coverage.numbers)
     policies = Policies(options.all_rules())
 
     def thresholds(series: str) -> list[float | None]:
@@ -43,7 +49,7 @@ def render(outcome: Outcome, spool: Spool, comparison: Comparison, options: Dete
         return [comparison.threshold(candidate, above) for candidate in range(len(outcome.candidates))]
 
     def place(series: str) -> dict[str, Any]:
-        return {"series": printable(series), "chart": chart_of.get(series)}
+        return {"series": printable(series), "short": printable(short[series]), "chart": chart_of.get(series)}
 
     data = {
         "period": outcome.period,
@@ -52,10 +58,12 @@ def render(outcome: Outcome, spool: Spool, comparison: Comparison, options: Dete
             {"title": printable(each.title), "result": _point(each.result), "sweep": [*map(_point, each.sweep)]}
             for each in outcome.candidates
         ],
+        "incidents": incidents.incident_rows(outcome, spool, stories, short),
+        "budgets": incidents.budget_rows(outcome),
         "timeline": _timeline(outcome, spool),
         "rows": [place(alarm.fired.series) | _alarm_row(alarm) for alarm in alarms]
         + [place(miss.series) | _miss_row(outcome, miss) for miss in missed],
-        "names": [printable(name) for name in charted],
+        "names": [printable(short[name]) for name in charted],
         "charts": list(packed_charts(outcome, spool, charted, _moments(outcome, alarms, missed), thresholds)),
     }
     total = sum(candidate.result.alarms for candidate in outcome.candidates) + outcome.no_data.total()
@@ -64,9 +72,11 @@ def render(outcome: Outcome, spool: Spool, comparison: Comparison, options: Dete
         outcome=outcome,
         summary=summary,
         selection=selection,
-        noisiest=[(name, chart_of.get(name)) for name in summary.noisiest(outcome, NOISIEST)],
+        noisiest=[(name, short[name], chart_of.get(name)) for name in noisiest],
+        rarities=RARITIES,
         counts={
             "alarms": (len(alarms), total),
+            "incidents": (len(stories), len(outcome.pages.stories)),
             "misses": (len(missed), len(all_missed)),
             "charts": (len(charted), len(outcome.coverage.numbers)),
         },
@@ -133,6 +143,7 @@ def _alarm_row(alarm: Alarm) -> dict[str, Any]:
         "start": fired.timestamp,
         "end": resolved and resolved.timestamp,
         "reason": resolved and resolved.reason,
+        "summary": printable(fired.to_dict().get("summary") or ""),
         "direction": fired.direction,
         "value": fired.value,
         "expected": fired.expected,
@@ -148,4 +159,5 @@ def _miss_row(outcome: Outcome, miss: Miss) -> dict[str, Any]:
     assert outcome.labels
     incident = outcome.labels.incidents[miss.incident]
     window = {"label": printable(incident.series), "since": incident.start, "start": incident.start}
-    return {"kind": "missed", "models": miss.candidates, "end": incident.end} | window
+    already_open = all(miss.incident in outcome.candidates[each].account.already_open for each in miss.candidates)
+    return {"kind": "missed", "models": miss.candidates, "end": incident.end, "alreadyOpen": already_open} | window

@@ -2,6 +2,7 @@
 
 import pickle
 import tempfile
+from bisect import bisect_left
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Self
@@ -32,6 +33,13 @@ class Track:
     def read(self, start: int, end: int) -> NDArray[np.void]:
         return np.fromfile(self._path, self._dtype, end - start, offset=start * self._dtype.itemsize)
 
+    def between(self, since: float, until: float) -> NDArray[np.void]:
+        start, end = (bisect_left(range(len(self)), time, key=self._time_at) for time in (since, until))
+        return self.read(start, end)
+
+    def _time_at(self, place: int) -> float:
+        return float(self.read(place, place + 1)["timestamps"][0])
+
 
 class Spool(Listener):
     def __init__(self) -> None:
@@ -61,12 +69,11 @@ class Spool(Listener):
 
     def tracks(self, candidate: int, numbers: Mapping[str, int]) -> dict[str, Track]:
         """Sort out the rows of these series, which are given with their numbers in the candidate's `Coverage`."""
-        if not numbers:
-            return {}
+        wanted = [number for number in numbers.values() if not (self._folder / f"{candidate}.{number}").exists()]
         everything = Track(self._folder / f"{candidate}", _dtype(candidate))
-        for start in range(0, len(everything), CHUNK):
+        for start in range(0, len(everything) if wanted else 0, CHUNK):
             rows = everything.read(start, start + CHUNK)
-            rows = rows[np.isin(rows["series"], list(numbers.values()))]
+            rows = rows[np.isin(rows["series"], wanted)]
             for number in np.unique(rows["series"]):
                 self._append(f"{candidate}.{number}", rows[rows["series"] == number].tobytes())
         return {

@@ -1,7 +1,7 @@
 """Cuts a series of any length down to the points of a chart, one chunk at a time."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Sized
 from typing import Any
 
 import numpy as np
@@ -31,7 +31,26 @@ def score_line(track: Track, points: int, moments: Sequence[float]) -> dict[str,
     return _time_axis(track, table, points) | {"score": table["score"].astype(float).round(1).tolist()}
 
 
-def _bucket(track: Track, points: int) -> int:
+def window_lines(track: Track, since: float, until: float, points: int) -> dict[str, Any] | None:
+    """Value and band within a span of time, or None if it has no sample."""
+    rows = track.between(since, until)
+    if not len(rows):
+        return None
+    bucket = _bucket(rows, points)
+    step = float(np.median(np.diff(rows["timestamps"]))) if len(rows) > 1 else 60.0
+    table = rows[np.unique(_extremes(rows["values"], bucket))]
+    columns = {name: _rounded(table[name], _digits(table)) for name in ("values", "low", "high")}
+    return {"times": table["timestamps"].tolist(), "gap": GAP_STEPS * step * bucket} | columns
+
+
+def _extremes(numbers: NDArray[np.floating], bucket: int) -> NDArray[np.intp]:
+    """The places of each bucket's lowest and highest."""
+    buckets = np.pad(numbers, (0, -len(numbers) % bucket), "edge").reshape(-1, bucket)
+    firsts = bucket * np.arange(len(buckets))
+    return np.r_[firsts + buckets.argmin(axis=1), firsts + buckets.argmax(axis=1)]
+
+
+def _bucket(track: Sized, points: int) -> int:
     return 1 if len(track) <= points else math.ceil(2 * len(track) / points)
 
 
@@ -45,13 +64,11 @@ def _thinned(
         margin = min(start, WINDOW)
         chunk = track.read(start - margin, start + size + WINDOW)
         own = chunk[column][margin : margin + size]
-        buckets = np.pad(own, (0, -len(own) % bucket), "edge").reshape(-1, bucket)
-        firsts = margin + bucket * np.arange(len(buckets))
         times = chunk["timestamps"]
         near = times.searchsorted([moment for moment in moments if times[0] <= moment <= times[-1]])
         close_ups = np.add.outer(near, np.arange(-CLOSE_UP, CLOSE_UP + 1)).ravel()
         ends = margin, margin + len(own) - 1
-        kept = np.unique(np.r_[ends, firsts + buckets.argmin(axis=1), firsts + buckets.argmax(axis=1), close_ups])
+        kept = np.unique(np.r_[ends, margin + _extremes(own, bucket), close_ups])
         yield chunk, kept[(kept >= ends[0]) & (kept <= ends[1])]
 
 

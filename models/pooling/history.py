@@ -9,7 +9,7 @@ LEAST_USUAL = 2.0  # or the first ripple in a very calm group would page
 YOUTH = 3.0  # added to the usual peak of a group with no history, and less with each day
 
 DAILY, WEEKLY, MONTHLY, NEVER_SEEN = range(1, 5)
-WEEKLY_FROM, MONTHLY_FROM = 4, 15  # days between recurrences
+WEEKLY_FROM, MONTHLY_FROM = 4, 14  # days between recurrences
 CLEAR_RECORD = 1.5  # a healthy group sets a narrow record about once a month
 
 HISTORY = record(day="i4", silent_days="u4", today="u1", peaks=("u1", DAYS))  # the newest day comes first

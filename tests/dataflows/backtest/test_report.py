@@ -11,6 +11,7 @@ from hurstwatch.dataflows.report import selection, spool, thinning, wording
 from hurstwatch.models import load_model, smooth_trend
 from hurstwatch.models.signals.observe import SIGNALS
 from support.backtests import command, write_labels, write_samples
+from support.fleets import Fault, hosts
 from support.streams import in_time_order, wave
 from support.waiting import unavailable
 
@@ -98,6 +99,8 @@ def test_two_models_are_compared_and_hostile_names_stay_text(report, tmp_path):
     page.select_option("#filter", "Raised by default alone")
     for place in (series_listed(page), page.locator("#series option"), page.locator("#noisiest a")):
         assert sorted(place.all_text_contents()) == sorted(HOSTILE)
+    expect(page.locator("#incident figcaption b")).to_have_count(1)
+    assert sorted(page.locator("#incident-list b").all_text_contents()) == sorted(HOSTILE)
     assert (page.locator("img").count(), page.locator("script").count()) == (0, 2)
 
 
@@ -118,6 +121,36 @@ def test_it_says_what_it_left_out(report, monkeypatch):
     expect(page.locator("#left-out")).to_contain_text("charts for 1 of 3 series")
     series_listed(page).nth(1).click()
     expect(page.locator("#no-chart")).to_be_visible()
+
+
+def test_it_opens_on_incidents_and_shows_what_a_budget_holds_back(report):
+    faults = [Fault("web-1", 3.2, size=160), Fault("web-2", 3.5), Fault("web-3", 3.8, size=50)]
+    page = report(hosts(4, 3, faults=faults, more={"cluster": "production-" * 8}))
+    expect(page.locator("section h2").first).to_contain_text("3 pages for 9 alarms")
+    expect(page.locator("#groups rect")).to_have_count(3)
+    expect(page.locator("#incident h3")).to_contain_text('host="web-1"')
+    page.locator("#incident-list button", has_text="web-2").click()
+    expect(page.locator("#incident h3")).to_contain_text('host="web-2"')
+    assert sorted(page.locator("#incident figcaption b").all_text_contents()) == [
+        f'm{n}{{host="web-2",zone="z2",…}}' for n in range(3)
+    ]
+    expect(page.locator("#incident polyline")).to_have_count(3)
+    assert len({chart.get_attribute("aria-label") for chart in page.locator("#incident svg").all()}) == 1
+    expect(series_listed(page).first).to_contain_text('{host="web-1",zone="z1",…}')
+
+    page.get_by_role("button", name="1 a week 1 page").click()
+    expect(page.locator("#groups rect.held")).to_have_count(2)
+    expect(page.locator("#incident")).to_contain_text("held back by the budget")
+
+
+def test_an_alarm_that_was_open_before_an_incident_is_no_catch(report, tmp_path):
+    page = report(SAMPLES, "--labels", write_labels(tmp_path / "labels.csv", [("cart", 2.5), ("db", 3.52)]))
+    expect(page.locator("#summary")).to_contain_text("1 of 2")
+    expect(page.locator("#summary")).to_contain_text("1more began in an open alarm")
+    page.select_option("#filter", "Missed incidents")
+    expect(page.locator("#list tbody tr")).to_contain_text(["already open"])
+    page.select_option("#filter", "False alarms")
+    expect(series_listed(page)).to_have_text(["cart"])
 
 
 def test_every_signal_has_plain_words():

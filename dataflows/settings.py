@@ -20,7 +20,9 @@ from ..operators.config.options import DetectOptions, Names
 from ..operators.config.rules import Rule
 from ..operators.formats.options import DecodeOptions
 from .files.text import read_text
+from .history_settings import HistoryOptions
 from .kafka.connection import Connection
+from .prometheus.options import PrometheusOptions
 
 PREFIX = "HURSTWATCH_"
 CONFIG_VARIABLE = PREFIX + "CONFIG"
@@ -54,6 +56,8 @@ class Settings(DetectOptions):
     kafka: Connection = Connection()
     decode: DecodeOptions = DecodeOptions()
     incidents: GroupOptions = GroupOptions()
+    prometheus: PrometheusOptions = PrometheusOptions()
+    history: HistoryOptions = HistoryOptions()
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -83,6 +87,8 @@ _TABLES: dict[str, type[BaseModel]] = {
     "kafka": Connection,
     "decode": DecodeOptions,
     "incidents": GroupOptions,
+    "prometheus": PrometheusOptions,
+    "history": HistoryOptions,
     "derive": Derive,
     "rules": Rule,
     "mute": Mute,
@@ -140,7 +146,7 @@ def _from_environment() -> list[tuple[tuple[str, ...], Any, str]]:
 def _meant(name: str, table: type[BaseModel]) -> str | None:
     """The key that a mistyped or misplaced one probably stands for."""
     if table is Settings:
-        for other in ("kafka", "decode", "incidents", "rules"):
+        for other in ("kafka", "decode", "incidents", "rules", "prometheus"):
             if (key := name.removeprefix(f"{other}_")) in _keys(_TABLES[other]):
                 return f"{other}.{key}"
     return next(iter(difflib.get_close_matches(name.lower(), _keys(table), 1, 0.75)), None)

@@ -1,7 +1,6 @@
 """The backtest dataflow."""
 
 import signal
-import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -10,7 +9,6 @@ from typing import Any
 import bytewax.operators as op
 from bytewax.dataflow import Dataflow, Stream
 from bytewax.testing import run_main
-from tqdm import tqdm
 
 from ...errors import HurstwatchError
 from ...operators.config.grouping import GroupOptions
@@ -19,9 +17,8 @@ from ...operators.detection import detect
 from ...operators.grouping import group
 from ...operators.ordering.batch import Batch
 from ...operators.shards.shard import Engine
+from ..progress import progress_bar
 from .history import History, Span
-
-LOGGED_PROGRESS_INTERVAL = 30.0  # seconds, where standard error is not a terminal
 
 Core = Callable[[str, Stream[Batch], Engine], Stream[tuple[str, Any]]]
 
@@ -59,16 +56,11 @@ def play(history: History, span: Span, engine: Engine, take: Callable[[Any], Non
     flow = Dataflow("backtest")
     batches = history.read(flow, engine, span, lambda amount: bar.update(amount))
     op.inspect("take", core("detect", derive("derive", batches, engine=engine), engine), deliver)
-    with _progress_bar(history) as bar, _on_stop_signal(lambda: fail(KeyboardInterrupt())):
+    with progress_bar(history.size, history.unit) as bar, _on_stop_signal(lambda: fail(KeyboardInterrupt())):
         run_main(flow)
     if failures:
         raise failures[0]
     history.check()
-
-
-def _progress_bar(history: History) -> tqdm:
-    pace = 0.2 if sys.stderr.isatty() else LOGGED_PROGRESS_INTERVAL
-    return tqdm(total=history.size, unit=f" {history.unit}", unit_scale=True, leave=False, mininterval=pace, delay=pace)
 
 
 @contextmanager

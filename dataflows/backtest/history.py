@@ -1,9 +1,8 @@
-"""Where past samples come from: files, or topics."""
+"""Where past samples come from: a table of those of files or Prometheus, or topics."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from math import inf
-from pathlib import Path
 from typing import NamedTuple
 
 import bytewax.operators as op
@@ -54,13 +53,11 @@ class History(ABC):
         """After the flow, raise what made the input fail, if anything did."""
 
 
-class FileHistory(History):
+class TableHistory(History):
     unit = "samples"
 
-    def __init__(self, table: Table, paths: Sequence[str]) -> None:
-        self.table = table
-        names = [Path(path).absolute().name for path in paths[:3]]
-        self.title = ", ".join(names) + (f" and {len(paths) - 3} more" if len(paths) > 3 else "")
+    def __init__(self, table: Table, title: str) -> None:
+        self.table, self.title = table, title
         self._stopped = False
 
     def read(self, flow: Dataflow, engine: Engine, span: Span, on_progress: Callable[[int], object]) -> Stream[Batch]:
@@ -80,7 +77,7 @@ class FileHistory(History):
         self._stopped = True
 
     def check(self) -> None:
-        """The files were read whole before the flow."""
+        """The samples were all read before the flow."""
 
 
 class TopicHistory(History):

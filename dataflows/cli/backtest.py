@@ -42,7 +42,7 @@ def backtest(
     config: str | None,
     **flags: Any,
 ) -> None:
-    """Show what would have fired on files, or on the past of a topic. Nothing is written to Kafka."""
+    """Show what would have fired on files, in Prometheus, or on the past of a topic. Nothing is written to Kafka."""
     from ..backtest.drafts import check_apart, draft
     from ..backtest.run import Listener, run_backtest
     from ..backtest.summary import summary
@@ -51,7 +51,7 @@ def backtest(
     from ..report.spool import Spool
 
     settings, span = options.settings_from(config, **flags), source.span(warm_up)
-    if not (model_topic or models or source.paths):
+    if not (model_topic or models) and source.replays_topics(settings):
         model_topic = settings.model_topic
     comparison = _comparison(settings, models, model_topic)
     shadow_alarms = alarms.with_suffix(f".shadow{alarms.suffix}") if alarms and comparison.has_shadow else None
@@ -69,7 +69,7 @@ def backtest(
         if report:
             page, spool = stack.enter_context(draft(report)), stack.enter_context(Spool())
             listeners.append(spool)
-        history, labels = source.open(settings, stack)
+        history, labels = source.open(settings, span, stack)
         sweep = bool(labels or report)
         outcome = run_backtest(history, span, comparison, settings, labels, listeners, sweep, settings.incidents)
         if page and spool:

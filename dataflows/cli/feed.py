@@ -1,33 +1,31 @@
 """`hurstwatch feed`."""
 
+from functools import partial
 from typing import Any
 
 import click
 
-from ..files.options import FileOptions
 from . import options
-from .file_options import file_options
+from .history_options import HistoryFlags, history_options
+
+_TOPIC = click.option(
+    "--topic", metavar="TOPIC", required=True, help="Topic for the samples. Created if it is missing."
+)
 
 
 @click.command()
-@click.argument("paths", metavar="PATH...", nargs=-1, required=True)
-@options.brokers_option
-@click.option("--topic", metavar="TOPIC", required=True, help="Topic for the samples. Created if it is missing.")
-@file_options
-@options.client_option
-@options.config_option
-def feed(paths: tuple[str, ...], topic: str, config: str | None, file_options: FileOptions, **flags: Any) -> None:
-    """Write the samples in files to a Kafka topic, oldest first."""
-    settings = options.settings_from(config, **flags)
+@partial(history_options, more=[_TOPIC, options.preset_option])
+def feed(source: HistoryFlags, topic: str, config: str | None, **flags: Any) -> None:
+    """Write the samples in files or in Prometheus to a Kafka topic, oldest first."""
+    settings, span = options.settings_from(config, **flags), source.span()
 
-    from ..files import read_table
     from ..files.feeding import feed_table
     from ..kafka.connect import connect
 
     with connect(settings.kafka) as client:
-        table = read_table(paths, file_options)
-        feed_table(table, client, topic)
+        table, _ = source.table(settings, span, "files or --prometheus URL")
+        count = feed_table(table, client, topic, span.since, span.until)
     skipped = ", ".join(f"{count:,} as {cause}" for cause, count in table.rejected.items())
-    click.echo(f"wrote {len(table):,} samples of {len(table.names):,} series to {topic}")
+    click.echo(f"wrote {count:,} samples of {len(table.names):,} series to {topic}")
     if skipped:
         click.echo(f"skipped {skipped}")

@@ -1,5 +1,7 @@
 """Flags that several commands share."""
 
+from collections.abc import Callable
+from functools import reduce
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -30,6 +32,23 @@ sensitivity_option = click.option(
 log_format_option = click.option("--log-format", type=click.Choice(["text", "json"]), help="[default: text]")
 
 _IN_TABLES = {"brokers": "kafka.brokers", "client": "kafka.client", "format": "decode.format", "start": "from"}
+_IN_TABLES |= {"prometheus": "prometheus.url", "queries": "prometheus.queries", "step": "prometheus.step"}
+_IN_TABLES |= {"history": "history.paths", "history_since": "history.since"}
+
+
+def prometheus_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    flags = [
+        click.option("--prometheus", metavar="URL", help="Read history from Prometheus, or a store with its API."),
+        click.option(
+            "--query",
+            "queries",
+            metavar="[NAME=]PROMQL",
+            multiple=True,
+            help="What to ask it for. May be repeated. [default: what the presets need]",
+        ),
+        click.option("--step", metavar="DURATION", help="Time between the samples that it gives. [default: 1m]"),
+    ]
+    return reduce(lambda decorated, flag: flag(decorated), reversed(flags), command)
 
 
 def settings_from(config: str | None, **flags: Any) -> "Settings":

@@ -79,7 +79,7 @@ def train(
     check_apart([out], [*source.paths, source.labels, config])
     with ExitStack() as stack:
         file = stack.enter_context(draft(out))
-        history, labels = source.open(settings, stack)
+        history, labels = source.open(settings, span, stack)
         if not (labels and labels.incidents):
             labels = None
             if alarm_budget is None or fitting or from_scratch:

@@ -1,24 +1,27 @@
 """Writes a table of samples to a topic, as our JSON."""
 
+from math import inf
+
 import orjson
-from tqdm import tqdm
 
 from ...operators.data.series_key import split_key
 from ..kafka.client import Client
+from ..progress import progress_bar
 from .table import Table
 
 _BATCH = 5000  # samples between checks of the deliveries
 
 
-def feed_table(table: Table, client: Client, topic: str) -> None:
-    """Send every sample, keyed by series, and return once Kafka has confirmed them all.
+def feed_table(table: Table, client: Client, topic: str, since: float = -inf, until: float = inf) -> int:
+    """Send the samples of a span of time, keyed by series, and return how many once Kafka has confirmed them all.
 
     The records' own time is left at now: with the samples' time, retention would delete old history at once.
     """
     client.ensure_topic(topic)
     starts = {key: (key.encode(), _record_start(key)) for key in table.names}
-    with client.writer() as writer, tqdm(total=len(table), unit=" samples", unit_scale=True, disable=None) as progress:
-        for batch in table.batches(_BATCH):
+    count = table.count(since, until)
+    with client.writer() as writer, progress_bar(count, "samples") as progress:
+        for batch in table.batches(_BATCH, since, until):
             for series, time, value in zip(batch.series, batch.timestamps.tolist(), batch.values.tolist(), strict=True):
                 key, start = starts[series]
                 rest = orjson.dumps({"timestamp": int(time) if time.is_integer() else time, "value": value})
@@ -26,6 +29,7 @@ def feed_table(table: Table, client: Client, topic: str) -> None:
             writer.poll()
             progress.update(len(batch))
         writer.flush()
+    return count
 
 
 def _record_start(key: str) -> bytes:

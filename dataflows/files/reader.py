@@ -1,7 +1,7 @@
 """Reads files and folders of samples into one table."""
 
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from ...errors import HurstwatchError
@@ -37,6 +37,11 @@ def read_table(paths: Iterable[str | Path], options: FileOptions | None = None) 
     if gathered.shared:
         warn_of_conflicts(rows, names, files)
     return Table(names, rows, gathered.labelled, gathered.rejections.counts)
+
+
+def title_of(paths: Sequence[str | Path]) -> str:
+    names = [Path(path).absolute().name for path in paths[:3]]
+    return ", ".join(names) + (f" and {len(paths) - 3} more" if len(paths) > 3 else "")
 
 
 class _Gathered:

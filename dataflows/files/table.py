@@ -46,6 +46,11 @@ class Table:
     def labels(self) -> NDArray[np.bool_] | None:
         return self._column("label") if self.labelled else None
 
+    @property
+    def period(self) -> tuple[float, float]:
+        """The times of the first and the last sample."""
+        return float(self.rows.read(0, 1)["time"][0]), float(self.rows.read(len(self) - 1, len(self))["time"][0])
+
     def count(self, since: float, until: float) -> int:
         return self.rows.search("time", until) - self.rows.search("time", since)
 

@@ -1,0 +1,1 @@
+"""A warm start: the job learns from a history before it reads its topics."""

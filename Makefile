@@ -5,7 +5,7 @@ PYTHON ?= $(shell for python in python3 python3.12 python3.11; do \
 BIN = .venv/bin
 INSTALL = $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
 
-.PHONY: demo test lint kafka bench soak
+.PHONY: demo test lint kafka bench soak kills
 
 demo: .venv/run.stamp
 	$(BIN)/hurstwatch demo $(if $(BROKERS),--brokers $(BROKERS))
@@ -26,6 +26,9 @@ bench: .venv/bench.stamp
 
 soak: .venv/bench.stamp
 	$(BIN)/python -m benchmarks.speed.soak $(ARGS)
+
+kills: .venv/dev.stamp
+	KILLS=100 $(BIN)/pytest tests/dataflows/test_failures.py -k sigkills $(ARGS)
 
 $(BIN)/python:
 	@test -n "$(PYTHON)" || { echo "Hurstwatch needs Python 3.11 or 3.12: pass PYTHON=/path/to/it" >&2; exit 1; }

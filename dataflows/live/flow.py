@@ -8,6 +8,7 @@ from ...operators.detection import detect
 from ...operators.grouping import group
 from ..connectors.polls import read_and_decode
 from ..connectors.sink import KafkaSink
+from ..connectors.unconfirmed import resolve_unconfirmed
 from ..logs import set_up_logging
 from ..settings import load_settings
 from .job import Job
@@ -24,7 +25,11 @@ def build(job: Job) -> Dataflow:
     alarms = op.map_value("messages", detections.findings, job.outputs.messages)
     incidents = group("incidents", detections, job.settings.incidents)
     pages = op.map_value("pages", incidents.changes, job.outputs.incident_messages)
-    op.output("write", op.merge("all", alarms, pages, decoded.dead_letters), KafkaSink(job.writer))
+    events = op.merge("events", alarms, pages)
+    events = resolve_unconfirmed(
+        "unconfirmed", events, detections.epoch_starts, job.settings.state_dir, job.outputs.note
+    )
+    op.output("write", op.merge("all", events, decoded.dead_letters), KafkaSink(job.writer))
     return flow
 
 

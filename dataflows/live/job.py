@@ -7,10 +7,7 @@ import time
 from collections.abc import Callable
 
 from ...errors import HurstwatchError
-from ...operators import grouping
 from ...operators.data.stats import Stats
-from ...operators.derivation import compile_derive
-from ...operators.detection import compile_kernels
 from ...operators.shards.paged_shard import Shelf
 from ...operators.shards.shard import Engine
 from ..connectors.board import Board
@@ -21,6 +18,7 @@ from ..kafka.connect import connect
 from ..logs import Reminders, die
 from ..settings import Settings
 from ..swap.watch import ModelWatch
+from .compiling import compile_kernels
 from .outputs import Outputs
 from .shutdown import Shutdown
 
@@ -67,9 +65,6 @@ class Job:
         self.models.start()
         self._supervisor.start()
         compile_kernels(self.engine)
-        compile_derive(self.settings)
-        if self.engine.evidence:
-            grouping.compile_kernels()
         topics = ", ".join(f"{topic} ({len(partitions)} partitions)" for topic, partitions in self.layout.items())
         log.info("reading %s; alarms go to %s", topics, self.settings.output)
 

@@ -1,6 +1,7 @@
 """Which findings go to which topic, and as what."""
 
 import logging
+from typing import Any
 
 import orjson
 
@@ -34,6 +35,11 @@ class Outputs:
         if isinstance(item, Scores) and self._scores_topic and lane == LIVE:
             return _score_messages(self._scores_topic, item)
         return []
+
+    def note(self, topic: str, event: dict[str, Any]) -> None:
+        """Count an event that did not come from here."""
+        if topic != self.shadow_topic:
+            self._stats.count(f"{event['kind']} {event['state']}")
 
     def incident_messages(self, change: Change) -> list[Message]:
         if change.held_back:

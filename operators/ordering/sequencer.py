@@ -29,14 +29,14 @@ class Sequencer:
         self.watermark: float = state["watermark"] if state else -np.inf
         self.pending: NDArray = conform(state["held"], _QUEUED) if state else np.empty(0, QUEUED)
         self._presence: NDArray = conform(state["presence"], _PRESENCE) if state else np.zeros(0, PRESENCE)
-        self._minutes: NDArray = state["minutes"] if state else np.empty(0, np.int64)
+        self._minutes: NDArray = _stored_minutes(state) if state else np.empty(0, np.int64)
 
     def state(self, rows: int) -> dict[str, Any]:
         return {
             "watermark": self.watermark,
             "held": self.pending,
             "presence": self._presence[:rows],
-            "minutes": self._minutes,
+            "minute_steps": np.diff(self._minutes, prepend=0),  # nearly all ones, which compress to nothing
         }
 
     def grow(self, capacity: int) -> None:
@@ -127,3 +127,7 @@ class Sequencer:
                 # Minutes ahead of the watermark are all still needed, however many.
                 passed = np.searchsorted(self._minutes, self.watermark / 60)
                 self._minutes = self._minutes[max(0, passed - self._kept_minutes) :]
+
+
+def _stored_minutes(state: dict[str, Any]) -> NDArray[np.int64]:
+    return np.cumsum(state["minute_steps"]) if "minute_steps" in state else state["minutes"]

@@ -1,12 +1,13 @@
 """Whatever befalls the job, its events, with repeats removed, are those of an undisturbed run.
 
-`KILLS=20 pytest tests/dataflows/test_failures.py -k sigkill` runs the long version of the first test.
+Derived series and incidents are on. `make kills` runs the long version of the first test.
 """
 
 import os
 import resource
 import time
 import zlib
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
@@ -26,7 +27,8 @@ KILLS = int(os.environ.get("KILLS", 3))
 CLIENTS = ["confluent", "kafka-python"]
 PARTITIONS = 3
 PIECE_SECONDS = 0.025  # Paces the input, so that it is still coming when a failure strikes.
-SERIES, DAYS, QUIET_DAYS = 60, 6, 2
+SERIES, HOSTS, DAYS, QUIET_DAYS = 60, 12, 6, 2
+DERIVE = '[[derive]]\nname = "total"\nmatch = "svc-*"\nby = ["host"]\ntake = "sum"\nstep = "5m"\nkeep_inputs = true\n'
 
 
 def make_samples():
@@ -34,7 +36,9 @@ def make_samples():
     random, series = np.random.default_rng(0), []
     for number in range(SERIES):
         day = random.uniform(QUIET_DAYS, DAYS - 1)
-        samples = wave(f"svc-{number}", DAYS, seed=number, incidents=[day, day + 0.7])
+        samples = wave(
+            f"svc-{number}", DAYS, seed=number, incidents=[day, day + 0.7], labels={"host": f"h{number % HOSTS}"}
+        )
         series.append(without(samples, day + 0.2, day + 0.5) if number % 10 == 0 else samples)
     return in_time_order(*series)
 
@@ -45,7 +49,9 @@ class Pipeline:
     def __init__(self, brokers, samples, folder):
         self.brokers, self.folder = brokers, folder
         self.source, self.output = create_topic(brokers, PARTITIONS), create_topic(brokers, PARTITIONS)
-        self.group = unique_name()
+        self.group, self.incidents = unique_name(), create_topic(brokers)
+        self.config = folder.with_suffix(".toml")
+        self.config.write_text(DERIVE)
         self._client = connect(Connection(brokers=brokers, timeout=60))
         self._writer = self._client.writer()
         self._samples, self._sent = samples, 0
@@ -66,6 +72,7 @@ class Pipeline:
 
     def job(self, **settings):
         own = {"state_dir": self.folder, "checkpoint_interval": 0.3, "idle_after": 2, "group": self.group}
+        own |= {"config": self.config, "incidents_topic": self.incidents}
         return Job(self.brokers, self.source, self.output, **own | settings)
 
     def wait_for_checkpoint(self, *jobs):
@@ -87,7 +94,10 @@ class Pipeline:
         return self.events()
 
     def events(self) -> set[bytes]:
-        return {message.value() for message in read_all(self.brokers, self.output)}
+        return {message.value() for message in self.messages()}
+
+    def messages(self) -> list:
+        return read_all(self.brokers, self.output) + read_all(self.brokers, self.incidents)
 
 
 def stop(*jobs):
@@ -107,8 +117,9 @@ def undisturbed(brokers, samples, tmp_path_factory):
     pipeline.feed(1)
     with pipeline.job() as job:
         events = pipeline.finish(job)
-    assert sum(b'"deviation"' in event for event in events) >= 2 * SERIES
-    assert sum(b'"no_data"' in event for event in events) == 2 * SERIES // 10
+    kinds = Counter(event["kind"] for event in map(orjson.loads, events))
+    assert kinds["deviation"] >= 2 * SERIES and kinds["no_data"] == 2 * SERIES // 10 and kinds["incident"]
+    assert any(b'"series":"total{' in event for event in events)
     return events
 
 
@@ -129,7 +140,11 @@ def test_sigkills_under_load_and_during_checkpoints(pipeline, undisturbed):
     random = np.random.default_rng(KILLS)
     with ThreadPoolExecutor(1) as feeder:
         for turn in range(KILLS):
-            with pipeline.job(kafka__client=random.choice(CLIENTS)) as job:
+            if turn % 5 == 2:
+                with pipeline.job() as job:
+                    wait_for(lambda: "alarms go to" in job.log, "the flow to start", timeout=180, interval=0.01)
+                    time.sleep(random.uniform(0, 0.6))  # A further kill, while it restores or first checkpoints.
+            with pipeline.job(kafka__client=random.choice(CLIENTS), workers=random.choice([1, 1, 2, 5])) as job:
                 job.ready()
                 feeding = feeder.submit(pipeline.feed, (turn + 1) / (KILLS + 1), pieces=60)
                 wait_for(lambda: job.metric("scored_total"), "the job to be at work")
@@ -210,4 +225,4 @@ def test_resizing_from_one_process_to_two_and_back(pipeline, undisturbed):
         stop(first, second)
     with pipeline.job() as job:
         assert pipeline.finish(job) == undisturbed
-    assert len(read_all(pipeline.brokers, pipeline.output)) == len(undisturbed), "clean stops repeat nothing"
+    assert len(pipeline.messages()) == len(undisturbed), "clean stops repeat nothing"

@@ -93,8 +93,17 @@ def _series_gauges(job: Job) -> Iterator[Metric]:
 
 
 def _input_gauges(job: Job) -> Iterator[Metric]:
-    lags = {(topic, str(number)): each.lag for (topic, number), each in list(job.watcher.offsets.items())}
+    partitions = {(topic, str(number)): each for (topic, number), each in list(job.watcher.offsets.items())}
+    lags = {place: each.lag for place, each in partitions.items()}
+    waits = {place: each.transaction_wait for place, each in partitions.items()}
     yield _family(GaugeMetricFamily, "lag_records", "Records not yet read.", lags, ("topic", "partition"))
+    yield _family(
+        GaugeMetricFamily,
+        "transaction_wait_seconds",
+        "The wait for an open transaction.",
+        waits,
+        ("topic", "partition"),
+    )
     yield _family(GaugeMetricFamily, "input_stalled_seconds", "Time since a newer sample came.", job.stalled_for)
     yield _family(
         GaugeMetricFamily, "unread_partitions", "Added partitions that are not read.", len(job.watcher.unread)

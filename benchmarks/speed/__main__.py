@@ -9,7 +9,8 @@ import click
 
 from support.broker import Broker
 
-from .sections import SECTIONS, Bench
+from .bench import Bench
+from .sections import SECTIONS
 
 
 @click.command(help=__doc__)

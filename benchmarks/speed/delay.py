@@ -25,7 +25,7 @@ def alarm_delays(brokers: str, source: str, output: str, series: int, rate: floa
     def listen(until: float) -> None:
         while (message := consumer.poll(max(0.0, until - time.perf_counter()))) is not None:
             event = orjson.loads(message.value())
-            chunk = int(event["series"].split(".")[1].removeprefix("web-")) // size
+            chunk = int(event["labels"]["host"].removeprefix("web-")) // size
             if event["state"] == "firing":
                 timestamp = round(datetime.fromisoformat(event["timestamp"]).timestamp())
                 delays.append(time.perf_counter() - sent_at[timestamp, chunk])

@@ -5,6 +5,7 @@ import time
 import numpy as np
 
 from hurstwatch.models import SeriesOptions, load_model
+from hurstwatch.models.layout import as_bytes
 from hurstwatch.models.scoring.scorer import Scorer
 
 from .warm import prototypes
@@ -13,14 +14,10 @@ from .workload import PROTOTYPES, WARM_TICKS, time_of, values_at
 
 def scoring_rate(series: int, samples: int) -> float:
     """Each call scores one sample of every series."""
-    fresh = Scorer(1)
-    fresh.grow(1)
-    fresh.reset(0, SeriesOptions())
-    rows = np.arange(series)
-    _, learned, alarms = (array[rows % PROTOTYPES] for array in prototypes())
-    state = fresh.snapshot(1)
-    state["series"]["bytes"], state["alarms"]["bytes"] = learned, alarms
-    scorer = Scorer.restore(state, 1)
+    scorer, rows = Scorer(1), np.arange(series)
+    scorer.grow(series)
+    scorer.reset(0, SeriesOptions())
+    as_bytes(scorer._series)[:] = prototypes()[1][rows % PROTOTYPES]
     models, choice, muted = [load_model("default")], np.zeros((1, series), np.int32), np.zeros(series, bool)
     seconds = []
     for tick in range(WARM_TICKS, WARM_TICKS + 1 + samples // series):

@@ -1,11 +1,10 @@
-"""The measurements. Each section yields the rows of its table: what, figure, and ratio with its target."""
+"""The measurements. Each section yields the rows of its table."""
 
 import os
 import subprocess
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import replace
 from pathlib import Path
 from statistics import median
 from unittest.mock import patch
@@ -13,195 +12,162 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 
+from hurstwatch.models.scoring.kernel import SERIES as SERIES_ROW
 from support.broker import free_port
 from support.job import COMMAND, Job
 from support.producers import PRODUCERS
-from support.topics import create_topic, produce
+from support.topics import create_topic
 from support.waiting import wait_for
 
-from . import peers
+from . import peers, release
+from .bench import PARTITIONS, REPEATS, SERIES, Bench, Row, alone, rate_text, ratio_text
 from .delay import alarm_delays
-from .memory_kafka import MemoryKafka
-from .ours import Run, in_processes, measure, save_warm_state, trace
+from .ours import in_processes, measure, trace
 from .scoring import scoring_rate
-from .workload import STEP, identity, records, time_of, values_at
+from .workload import STEP, identity, time_of, values_at
 
-SERIES, PARTITIONS = 10_000, 4
-TICKS, FORMAT_TICKS = 300, 80
-REPEATS = 3  # the median counts; rivals take turns, so that a slow spell of the machine hits both
-CHECKPOINT_INTERVAL = 60
-
-Row = tuple[str, str, str]
-
-
-def _rate(rate: float) -> str:
-    return f"{rate / 1000:,.0f} k/s"
-
-
-def _ratio(ratio: float, of: str, target: str = "") -> str:
-    return f"{ratio:.2f} x {of}" + (f" (target {target})" if target else "")
-
-
-@dataclass
-class Bench:
-    brokers: str
-    folder: Path
-
-    def topic_of(self, form: str, ticks: int, labelled: bool = False) -> str:
-        topic = create_topic(self.brokers, PARTITIONS)
-        produce(self.brokers, topic, records(form, SERIES, ticks, labelled))
-        return topic
-
-    @cached_property
-    def topic(self) -> str:
-        return self.topic_of("json", TICKS)
-
-    def on_kafka(
-        self, topic: str, ticks: int, client: str = "confluent", labelled: bool = False, output: str = ""
-    ) -> Run:
-        settings = {"kafka.brokers": self.brokers, "kafka.client": client, "input": topic}
-        settings["output"] = output or create_topic(self.brokers)
-        return Run(save_warm_state(self.folder, SERIES, labelled), settings, samples=SERIES * ticks)
-
-    def in_memory(self, series: int, seconds: float, **settings: object) -> Run:
-        return Run(
-            save_warm_state(self.folder, series), dict(settings), MemoryKafka(series, PARTITIONS), seconds=seconds
-        )
-
-
-def _alone(*call: object) -> float:
-    return in_processes(call)[0]
+TICKS, FORMAT_TICKS, PEER_TICKS = 200, 80, 30
+SCALING_REPEATS, SCALING_SECONDS = 5, 6
+LIVE_INTERVAL = 2.0  # seconds that stand for a minute: each checkpoint finds one new sample of every series
 
 
 def scoring(bench: Bench) -> Iterator[Row]:
-    calls = [(peers.model_alone, peers.half_space_trees, 100_000)]
-    calls += [(scoring_rate, series, 5_000_000) for series in (SERIES, 100_000)]
-    peer, ours, many = np.median([[_alone(*call) for call in calls] for _ in range(REPEATS)], axis=0)
-    yield "HalfSpaceTrees alone", _rate(peer), ""
-    yield "Scoring alone, 10,000 series", _rate(ours), _ratio(ours / peer, "HalfSpaceTrees", ">= 40")
-    yield "Scoring alone, 100,000 series", _rate(many), _ratio(ours / many, "the time at 10,000", "<= 1.5")
+    calls = [(peers.model_alone, peers.half_space_trees, 40_000)]
+    calls += [(scoring_rate, series, 2_000_000) for series in (SERIES, 100_000)]
+    peer, ours, many = np.median([[alone(*call) for call in calls] for _ in range(REPEATS)], axis=0)
+    yield "HalfSpaceTrees alone", rate_text(peer), ""
+    yield "Scoring alone, 10,000 series", rate_text(ours), ratio_text(ours / peer, "HalfSpaceTrees")
+    yield "Scoring alone, 100,000 series", rate_text(many), ratio_text(ours / many, "the time at 10,000")
+    yield "What a series has learned", f"{SERIES_ROW.itemsize / 1024:.1f} KiB", ""
 
 
 def kafka(bench: Bench) -> Iterator[Row]:
+    """Every format, with three labels, recovery and incidents, beside the peers, which have none of these."""
+
     def peer(make: object, samples: int) -> float:
-        return _alone(peers.stock_flow, make, bench.brokers, bench.topic, create_topic(bench.brokers), samples)
+        topic = bench.topic_of("json", PEER_TICKS, labelled=False)
+        return alone(peers.stock_flow, make, bench.brokers, topic, create_topic(bench.brokers), samples)
 
-    def ours_and_ceiling(client: str, ticks: int) -> list[float]:
-        ceiling = _alone(peers.ceiling, client, bench.brokers, bench.topic, PARTITIONS, SERIES * ticks)
-        return [measure(bench.on_kafka(bench.topic, ticks, client))[0].rate, ceiling]
+    def ours(form: str) -> float:
+        ticks = TICKS if form == "json" else FORMAT_TICKS
+        return measure(bench.on_kafka(bench.topic_of(form, ticks), ticks))[0].rate(to_the_stop=True)
 
     rounds = [
-        [
-            peer(peers.half_space_trees, 100_000),
-            peer(peers.gaussian_scorer, 400_000),
-            *ours_and_ceiling("confluent", TICKS),
-            *ours_and_ceiling("kafka-python", TICKS // 4),
-        ]
+        [peer(peers.half_space_trees, 60_000), peer(peers.gaussian_scorer, SERIES * PEER_TICKS), *map(ours, PRODUCERS)]
         for _ in range(REPEATS)
     ]
-    trees, gaussian, fast, fast_ceiling, plain, plain_ceiling = np.median(rounds, axis=0)
-    yield "Stock flow with HalfSpaceTrees", _rate(trees), ""
-    yield "Stock flow with GaussianScorer", _rate(gaussian), ""
-    yield "Ceiling, confluent-kafka", _rate(fast_ceiling), ""
-    ratios = (
-        _ratio(fast / trees, "the HalfSpaceTrees flow", ">= 10"),
-        _ratio(fast / fast_ceiling, "its ceiling", ">= 0.5"),
-    )
-    yield "Hurstwatch, confluent-kafka", _rate(fast), "; ".join(ratios)
-    yield "Ceiling, kafka-python", _rate(plain_ceiling), ""
-    yield "Hurstwatch, kafka-python", _rate(plain), _ratio(plain / plain_ceiling, "its ceiling", ">= 0.7")
+    trees, gaussian, *rates = np.median(rounds, axis=0)
+    yield "Stock flow with HalfSpaceTrees", rate_text(trees), ""
+    yield "Stock flow with GaussianScorer", rate_text(gaussian), ""
+    for form, rate in zip(PRODUCERS, rates, strict=True):
+        ratios = ratio_text(rate / trees, "HalfSpaceTrees"), ratio_text(rate / gaussian, "GaussianScorer")
+        yield f"Hurstwatch, {form}", rate_text(rate), "; ".join(ratios)
 
 
-def formats(bench: Bench) -> Iterator[Row]:
-    """Every format carries three labels here. The yardstick is our JSON both without labels and with them."""
-    topics = {"plain": bench.topic} | {form: bench.topic_of(form, FORMAT_TICKS, labelled=True) for form in PRODUCERS}
-    rounds = [
-        [
-            measure(bench.on_kafka(topic, FORMAT_TICKS, labelled=form != "plain"))[0].rate
-            for form, topic in topics.items()
+def clients(bench: Bench) -> Iterator[Row]:
+    topic = bench.topic_of("json", TICKS)
+    for client, ticks in (("confluent", TICKS), ("kafka-python", TICKS // 5)):
+        rounds = [
+            [
+                alone(peers.ceiling, client, bench.brokers, topic, PARTITIONS, SERIES * ticks),
+                measure(bench.on_kafka(topic, ticks, client))[0].rate(),
+            ]
+            for _ in range(REPEATS)
         ]
-        for _ in range(REPEATS)
-    ]
-    rates = dict(zip(topics, np.median(rounds, axis=0), strict=True))
-    yield "json, no labels", _rate(rates["plain"]), ""
-    for form in PRODUCERS:
-        ratios = (
-            _ratio(rates[form] / rates["json"], "json", ">= 0.33"),
-            _ratio(rates[form] / rates["plain"], "json without labels"),
-        )
-        yield form, _rate(rates[form]), "; ".join(ratios[form == "json" :])
+        ceiling, ours = np.median(rounds, axis=0)
+        yield f"Consuming and parsing alone, {client}", rate_text(ceiling), ""
+        yield f"Hurstwatch, {client}", rate_text(ours), ratio_text(ours / ceiling, "that")
 
 
 def scaling(bench: Bench) -> Iterator[Row]:
-    def two_processes() -> float:
-        addresses = f"127.0.0.1:{free_port()},127.0.0.1:{free_port()}"
-        runs = [bench.in_memory(SERIES, 12, addresses=addresses, process_id=number) for number in range(2)]
-        return sum(run.rate for run in measure(*runs))
+    def rate(processes: int) -> float:
+        run = bench.in_memory(SERIES, seconds=SCALING_SECONDS)
+        cluster = {"addresses": ",".join(f"127.0.0.1:{free_port()}" for _ in range(processes))}
+        runs = [replace(run, settings=run.settings | cluster | {"process_id": number}) for number in range(processes)]
+        return sum(each.rate() for each in measure(*runs))
 
-    def one_process(series: int) -> float:
-        return measure(bench.in_memory(series, 12))[0].rate
-
-    rounds = [[one_process(SERIES), two_processes(), one_process(100_000)] for _ in range(REPEATS)]
-    one, two, many = np.median(rounds, axis=0)
-    yield "One process, 10,000 series", _rate(one), ""
-    yield "Two processes", _rate(two), _ratio(two / one, "one", ">= 1.6")
-    yield "One process, 100,000 series", _rate(many), _ratio(one / many, "the time at 10,000", "<= 1.5")
+    one, two = np.array([[rate(1), rate(2)] for _ in range(SCALING_REPEATS)]).T
+    spread = f" ({min(two / one):.2f} to {max(two / one):.2f})"
+    yield "One process", rate_text(median(one)), ""
+    yield "Two processes", rate_text(median(two)), ratio_text(median(two / one), "one") + spread
 
 
-def recovery(bench: Bench) -> Iterator[Row]:
-    """Each run with recovery spans two checkpoints at the default interval."""
-    without = measure(bench.in_memory(100_000, 20))[0].rate
-    yield "100,000 series, no recovery", _rate(without), ""
-    for series in (100_000, 500_000):
-        state = bench.folder / f"state-{series}"
-        (run,) = measure(bench.in_memory(series, 2 * CHECKPOINT_INTERVAL + 1, state_dir=state))
-        (resumed,) = measure(bench.in_memory(series, 0, state_dir=state))
-        against = (without, "without", ">= 0.6") if series == 100_000 else (series / STEP, "a sample a minute", ">= 1")
-        yield f"{series:,} series, recovery on", _rate(run.rate), _ratio(run.rate / against[0], *against[1:])
-        peak = max(run.peak_bytes, resumed.peak_bytes) / 1e9
-        yield "- peak memory", f"{peak:.1f} GB", "(target < 10 GB)" * (series == 500_000)
-        yield "- pause at a checkpoint", f"{run.longest_pause:.1f} s", ""
-        yield "- time to resume", f"{resumed.times[0]:.1f} s", ""
-        yield "- state folder", f"{sum(file.stat().st_size for file in state.iterdir()) / 1e9:.1f} GB", ""
-    stored = sum(file.stat().st_size for file in save_warm_state(bench.folder, 100_000).iterdir())
-    yield "State of a series", f"{stored / 100_000 / 1024:.1f} KiB", "(target <= 8 KiB)"
+def standstill(bench: Bench, series: int = 100_000) -> Iterator[Row]:
+    live = bench.in_memory(series, LIVE_INTERVAL, checkpoints=8)
+    live.settings["checkpoint_interval"] = LIVE_INTERVAL
+    pauses = {"at one sample a minute": measure(live)[0].longest_pause}
+    (run,) = measure(bench.in_memory(series, checkpoints=2))
+    pauses["at full speed"] = run.longest_pause
+    released = release.check_out(bench.folder)
+    before = released and release.standstill(released, series)
+    yield f"{series:,} series at full speed", rate_text(run.rate()), ""
+    for pace, pause in pauses.items():
+        yield f"- longest standstill {pace}", f"{pause:.2f} s", ratio_text(pause / before, "0.1.0's") if before else ""
+    yield "- longest standstill of 0.1.0", f"{before:.1f} s" if before else "needs the repository's history", ""
+
+
+def million(bench: Bench, series: int = 1_000_000) -> Iterator[Row]:
+    """At full speed, which leaves longer journals, pauses and restarts than one sample a minute does."""
+    first = bench.in_memory(series, checkpoints=2)
+    (run,) = measure(first)
+    disk = sum(file.stat().st_size for file in first.settings["state_dir"].iterdir())
+    (resumed,) = measure(replace(first, seconds=0))
+    yield f"{series:,} series", rate_text(run.rate()), ratio_text(run.rate() / (series / STEP), "a sample a minute")
+    yield "- longest standstill", f"{run.longest_pause:.1f} s", ""
+    yield "- peak memory, running or resuming", f"{max(run.peak_bytes, resumed.peak_bytes) / 1e9:.1f} GB", ""
+    yield "- time to resume", f"{resumed.times[0]:.0f} s", ""
+    yield "- state folder", f"{disk / 1e9:.1f} GB", ""
 
 
 def delay(bench: Bench) -> Iterator[Row]:
-    half = measure(bench.on_kafka(bench.topic, TICKS))[0].rate / 2
-    source, output, ticks = create_topic(bench.brokers, PARTITIONS), create_topic(bench.brokers), 600
-
+    half = measure(bench.on_kafka(bench.topic_of("json", TICKS), TICKS))[0].rate() / 2
+    source, output, ticks = create_topic(bench.brokers, PARTITIONS), create_topic(bench.brokers), 300
     _, delays = in_processes(
         (trace, bench.on_kafka(source, ticks, output=output)),
         (alarm_delays, bench.brokers, source, output, SERIES, half, ticks),
     )
     middle, tail = np.percentile(delays, [50, 99]) * 1000
-    what = f"Sample to alarm at {_rate(half)}, {len(delays)} alarms"
-    yield what, f"median {middle:.0f} ms, p99 {tail:.0f} ms", "(aim p99 < 250 ms)"
+    yield (
+        f"Sample to alarm at {rate_text(half)}, {len(delays)} alarms",
+        f"median {middle:.0f} ms, p99 {tail:.0f} ms",
+        "",
+    )
 
 
 def start_up(bench: Bench) -> Iterator[Row]:
-    def seconds(*arguments: object) -> float:
+    def first_score(*flags: str, **environment: str) -> float:
+        source, output = bench.topic_of("json", PEER_TICKS, labelled=False), create_topic(bench.brokers)
         started = time.perf_counter()
-        subprocess.run([*COMMAND, *map(str, arguments)], check=True, capture_output=True)
-        return time.perf_counter() - started
-
-    def first_score(**environment: str) -> float:
-        source, output, started = bench.topic, create_topic(bench.brokers), time.perf_counter()
-        with patch.dict(os.environ, environment), Job(bench.brokers, source, output) as job:
-            wait_for(lambda: job.metric("scored_total"), "a score", timeout=300)
+        with patch.dict(os.environ, environment), Job(bench.brokers, source, output, *flags) as job:
+            wait_for(lambda: job.metric("scored_total"), "a score", timeout=300, interval=0.1)
             return time.perf_counter() - started
 
-    yield "`--help`", f"{median(seconds('--help') for _ in range(REPEATS)):.2f} s", ""
-    yield "Start to first score", f"{median(first_score() for _ in range(REPEATS)):.1f} s", "(aim < 5 s)"
-    yield "- the first time, compiling", f"{first_score(NUMBA_CACHE_DIR=str(bench.folder / 'numba')):.0f} s", ""
+    incidents = "--incidents-topic", create_topic(bench.brokers)
+    yield "`--help`", f"{median(_seconds('--help') for _ in range(REPEATS)):.2f} s", ""
+    yield "Start to first score", f"{median(first_score(*incidents) for _ in range(REPEATS)):.1f} s", ""
+    first = first_score(*incidents, NUMBA_CACHE_DIR=str(bench.folder / "numba"))
+    released = release.check_out(bench.folder)
+    before = released and first_score(**release.environment(released))
+    yield "- the first time, compiling", f"{first:.0f} s", ratio_text(first / before, "0.1.0's") if before else ""
+
+
+def backtest(bench: Bench) -> Iterator[Row]:
     ticks, count, path = range(4000), 1000, bench.folder / "wide.csv"
-    names = [identity(number)[0] for number in range(count)]
+    names = [identity(number, labelled=False)[0] for number in range(count)]
     table = pd.DataFrame([values_at(tick, count) for tick in ticks], map(time_of, ticks), names)
     table.to_csv(path, index_label="timestamp")
     for flags in ([], ["--scores", bench.folder / "scores.csv"]):
         what = "File backtest, 4 M samples, start to exit" + ", with `--scores`" * bool(flags)
-        yield what, _rate(table.size / seconds("backtest", path, *flags)), ""
+        yield what, rate_text(table.size / _seconds("backtest", path, *flags)), ""
 
 
-SECTIONS = {each.__name__: each for each in (scoring, kafka, formats, scaling, recovery, delay, start_up)}
+def _seconds(*arguments: str | Path) -> float:
+    started = time.perf_counter()
+    subprocess.run([*COMMAND, *map(str, arguments)], check=True, capture_output=True)
+    return time.perf_counter() - started
+
+
+# `start_up` comes before `standstill`, which then finds the release's kernels compiled.
+SECTIONS = {
+    each.__name__: each for each in (scoring, kafka, clients, scaling, start_up, standstill, million, delay, backtest)
+}

@@ -15,9 +15,9 @@ SPIKE, SPIKE_RATE = 150.0, 1e-4
 Labels = dict[str, str]
 
 
-def identity(number: int, labelled: bool = False) -> tuple[str, Labels]:
+def identity(number: int, labelled: bool = True) -> tuple[str, Labels]:
     if labelled:
-        return "latency_ms", {"host": f"web-{number:07}", "service": f"shop-{number % 50}", "zone": "eu-west"}
+        return "latency_ms", {"host": f"web-{number:07}", "service": f"shop-{number % 50:02}", "zone": "eu-west"}
     return f"shop.web-{number:07}.latency_ms", {}
 
 

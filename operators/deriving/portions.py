@@ -57,6 +57,7 @@ def counter_portion(
     if step.extrapolates and _is_not_due(source, seen_until, step):
         rest = step.end - max(seen_until, step.begin)
         amount, covered = amount + rate * rest, covered + rest
+    rate = rate if source.interval else max(rate, target.typical)  # one sample does not give a rate
     return Portion(at, amount, covered, _doubt(source, rate, covered, seen_until, step, target), covered, stamp)
 
 

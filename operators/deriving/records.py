@@ -52,6 +52,7 @@ TARGET = record(
     heard="f8",  # the time of its newest sample in a closed step
     interval="f8",  # of one of its inputs
     total="f8",  # of all inputs in the last step, per second; NaN if there was none
+    typical="f8",  # the same for the average input
     usual=("f4", CELLS),
     recent=("f4", CELLS),
     recipe="i4",

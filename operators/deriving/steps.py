@@ -199,11 +199,11 @@ def _value(target: Record, recipe: Record, work: Work, step: Step) -> tuple[floa
     # one nearest to the last.
     if not np.isnan(before):
         total = min(max(before, total + totals.less / recipe.step), total + totals.more / recipe.step)
-    target.total = total
+    target.total, target.typical = total, totals.weighted / totals.weight
     if recipe.take == SUM:
         return total, False
     if recipe.take == MEAN:
-        return totals.weighted / totals.weight, False
+        return target.typical, False
     return totals.least if recipe.take == MIN else totals.most if recipe.take == MAX else np.nan, False
 
 

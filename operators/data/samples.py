@@ -29,7 +29,7 @@ class Samples:
     `kinds` says what the producer declared each to be, such as COUNTER or GAUGE. None means that it declared none.
     `weights` is NaN for an ordinary sample. Elsewhere the value is a cumulative sum and the weight a cumulative count,
     and the measurement is the ratio of their increases. None means that all samples are ordinary.
-    `starts` says since when a total or a delta was counted, and is NaN where that is unknown.
+    `starts` says since when a counter has counted, or over what time an undeclared sample is a rate. NaN is unknown.
     `senders` tells apart the producers that share a key, such as two processes, so that `derive` can add them up.
     """
 
@@ -43,6 +43,13 @@ class Samples:
 
     def __len__(self) -> int:
         return len(self.timestamps)
+
+    def kinds_with_deltas(self) -> NDArray[np.int8] | None:
+        """`kinds`, with DELTA for the undeclared samples that have a start."""
+        if self.starts is None:
+            return self.kinds
+        kinds = np.zeros(len(self), np.int8) if self.kinds is None else self.kinds
+        return np.where((kinds == UNDECLARED) & ~np.isnan(self.starts), np.int8(DELTA), kinds)
 
     def take(self, places: NDArray[np.intp]) -> "Samples":
         """The samples at these places."""

@@ -17,6 +17,7 @@ from .records import Step
 MISSED_INTERVALS = 3.5  # after these, an input has gone
 YOUNG_INTERVALS = 5  # a total that was started longer ago says little about the present
 FEW_EVENTS = 100  # a first total up to this may well be one burst
+INSTANT = 1e-9  # seconds that a lone sample of a gauge accounts for
 SURGE = 4  # how much faster than before a counter may have run since a reset
 
 # What the first bucket of a histogram, which counts everything, tells the others.
@@ -71,6 +72,8 @@ def gauge_portion(source: Record, samples: NDArray, at: int, stop: int, step: St
         weighted, new = not np.isnan(sample.weight), _is_new(source, sample, step)
         if sample.time - source.time <= _reach(source, target, step) or not (new or source.interval):
             covered += min(sample.time, step.end) - max(source.time, step.begin)
+        elif np.isnan(target.total) and sample.time <= step.end:
+            covered = sample.time - step.begin  # in its target's first step, an input was there before
         seen_until = sample.time
         if sample.time <= step.end:
             gain, count = _observations(source, sample, step, target) if weighted else (sample.value, 1.0)
@@ -83,7 +86,7 @@ def gauge_portion(source: Record, samples: NDArray, at: int, stop: int, step: St
     if _is_not_due(source, seen_until, step):
         covered += step.end - max(seen_until, step.begin)
     level = total / weight if weight else level
-    covered = covered if weight or np.isnan(source.weight) else 0.0
+    covered = max(covered, INSTANT) if weight else covered if np.isnan(source.weight) else 0.0
     target.continuous = True
     doubt = _doubt(source, level, covered, seen_until, step, target)
     return Portion(at, level * covered, covered, doubt, weight if weighted else covered, 0.0)
@@ -96,9 +99,7 @@ def _increase(
     """Since when a sample's increase was counted, and how large it is. If that is unknown, the sample's own time."""
     time, value, new = sample.time, sample.value, _is_new(source, sample, step)
     if source.role.kind == DELTA:
-        if sample.start < time:
-            return sample.start, value * (time - sample.start)
-        return max(source.time, time - _interval(target, step)), value
+        return (sample.start, value * (time - sample.start)) if sample.start < time else (time, 0.0)
     if leader.follows and time == leader.restart_time:
         return leader.restart_begin, value
     restarted = not new and started_anew(sample.start, time, source.start, source.time)

@@ -10,7 +10,7 @@ from xxhash import xxh3_64_intdigest
 
 from ...models.compiler.jit import record
 from ..config.options import DetectOptions
-from ..data.samples import Samples
+from ..data.samples import UNDECLARED, Samples
 from ..data.stats import Stats
 from ..ordering.batch import Batch, Progress
 from ..ordering.clock import Reading
@@ -109,7 +109,8 @@ class Splitter:
             return rows
         new, places = np.unique(ids[unknown], return_index=True)
         firsts: list[int] = unknown[places].tolist()
-        kinds = [0] * len(new) if samples.kinds is None else samples.kinds[firsts].tolist()
+        declared = samples.kinds_with_deltas()
+        kinds = [UNDECLARED] * len(new) if declared is None else declared[firsts].tolist()
         planned = (self._planner.plan(samples.series[at], kind) for at, kind in zip(firsts, kinds, strict=True))
         self._index.add(new, self._series.append([(histogram, self._number(plan)) for plan, histogram in planned]))
         return self._index.find(ids)

@@ -193,7 +193,7 @@ def _value(target: Record, recipe: Record, work: Work, step: Step) -> tuple[floa
     if recipe.take == SHARE or recipe.take == QUANTILE:
         target.total = total
         return _ratio(target, recipe, work)
-    if not totals.weight or step.begin < target.since:
+    if not totals.weight or (recipe.take == SUM and step.begin < target.since):
         return np.nan, False
     # A missing input may have stopped or may only have missed a scrape. Of the sums that either would give, take the
     # one nearest to the last.

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from xxhash import xxh3_64_intdigest
 
-from ..data.samples import COUNTER, DELTA, GAUGE
+from ..data.samples import COUNTER, GAUGE, UNDECLARED
 from ..data.series_key import split_key
 from .collector import Collector
 from .keys import Keys
@@ -80,7 +80,7 @@ class Points:
         name, suffix, sender, start, time, delta = point
         out.describe(start if delta or declared == COUNTER else 0, sender)
         if delta:  # its name must not end like a counter's
-            out.add(self._join(f"{name}_rate", suffix), time or out.record_time(), _per_second(point, value), DELTA)
+            out.add(self._join(f"{name}_rate", suffix), time or out.record_time(), _per_second(point, value))
         else:
             out.add(self._join(name, suffix), time or out.record_time(), value, declared)
 
@@ -89,7 +89,8 @@ class Points:
         mean, time = self._join(f"{point.name}_mean", point.suffix), point.time or out.record_time()
         self.number(point._replace(name=f"{point.name}_count"), count, COUNTER, out)
         if point.delta:
-            out.add(mean, time, total / count if count > 0 else math.nan, GAUGE)
+            out.describe(0, point.sender)
+            out.add(mean, time, total / count if count > 0 else math.nan)
         else:
             out.add(mean, time, total if math.isfinite(count) else math.nan, GAUGE, count)
 
@@ -105,7 +106,7 @@ class Points:
         opening = f"{key[:-1]}," if point.suffix else f"{key}{{"
         out.describe(point.start, xxh3_64_intdigest(repr(layout).encode(), point.sender))
         for lower, upper, amount in [(-math.inf, math.inf, count), *(bucket for bucket in buckets if bucket[2])]:
-            value, kind = (_per_second(point, amount), DELTA) if point.delta else (amount, COUNTER)
+            value, kind = (_per_second(point, amount), UNDECLARED) if point.delta else (amount, COUNTER)
             out.add(f'{opening}gt="{lower!r}",le="{upper!r}"}}', time, value, kind)
 
 

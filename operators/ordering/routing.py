@@ -112,8 +112,8 @@ def _columns(filled: list[tuple[Samples, Reading]], lateness: float) -> tuple[ND
         part["weight"] = np.nan if samples.weights is None else samples.weights
         part["start"] = np.nan if samples.starts is None else samples.starts
         part["floor"], part["suspect"] = reading.seen - lateness, reading.suspect
-        if samples.kinds is not None:
-            part["kind"] = samples.kinds
+        if (kinds := samples.kinds_with_deltas()) is not None:
+            part["kind"] = kinds
     return queue, names, possible
 
 

@@ -150,7 +150,7 @@ def test_otlp_histograms_through_roll_outs(exponential, delta):
     assert set(found) == {"out", "rate", "mean"}
     exact = 0.09 * np.exp(0.4 * 2.326)
     assert_steady(found["out"], exact if exponential else BOUNDS[6], 0.04)
-    assert_steady(found["mean"], 0.09 * np.exp(0.4**2 / 2), 0.01)
+    assert_steady(found["mean"], 0.09 * np.exp(0.4**2 / 2), 0.06 if delta else 0.01)  # a delta's mean has no weight
     assert_steady(
         {time: rate / (1 + 0.3 * np.sin(2 * np.pi * time / DAY)) for time, rate in found["rate"].items()}, 2000, 0.06
     )

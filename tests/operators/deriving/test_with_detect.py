@@ -47,7 +47,7 @@ def test_no_derived_sample_is_lost_as_late(caplog):
     with caplog.at_level(logging.WARNING):
         result = run(an_hour()[0], batch_size=40)
     assert not caplog.text
-    assert sum(name.startswith("service_p99") for name, _ in result.scores) == 59
+    assert sum(name.startswith("service_p99") for name, _ in result.scores) == 60
     assert sum(name == "other" for name, _ in result.scores) == 60
 
 

@@ -5,9 +5,11 @@ import numpy as np
 import orjson
 import pytest
 
-from hurstwatch.operators.data.samples import COUNTER, DELTA, GAUGE, UNDECLARED
+from hurstwatch.operators.data.samples import COUNTER, GAUGE, UNDECLARED
 from support.decoding import RECORD_TIME, TIME, causes, decode, rows
+from support.pods import derived
 from support.producers import otlp_proto, to_protobuf
+from support.streams import detect_in
 
 TIMES = {"startTimeUnixNano": f"{TIME - 10}000000000", "timeUnixNano": f"{TIME}000000000"}
 CART = '{service.name="cart"}'
@@ -32,7 +34,7 @@ def test_only_a_cumulative_monotonic_sum_is_a_counter(encode):
         format="auto",
     )
     assert rows(decoded)[1:] == [("m" + CART, TIME, 40), ("m" + CART, TIME, 40), ("m_total_rate" + CART, TIME, 4)]
-    assert decoded.samples.kinds.tolist() == [UNDECLARED, COUNTER, GAUGE, DELTA]
+    assert decoded.samples.kinds.tolist() == [UNDECLARED, COUNTER, GAUGE, UNDECLARED]
 
 
 @both_encodings
@@ -58,7 +60,7 @@ def test_a_delta_histogram_gives_its_rate_and_mean(encode):
     )
     assert list(decoded.samples.series[:2]) == ["m_count_rate" + CART, "m_mean" + CART]
     assert [row[2] for row in rows(decoded)] == [2, 0.25, 0, None, 0.5, None]
-    assert (decoded.samples.kinds.tolist(), decoded.samples.weights) == ([DELTA, GAUGE] * 3, None)
+    assert decoded.samples.kinds is decoded.samples.weights is None
 
 
 @both_encodings
@@ -118,3 +120,99 @@ def test_protobuf_without_the_extra_says_what_to_install(monkeypatch):
     (reject,) = decode(payload).rejects
     assert reject.cause == "missing_extra"
     assert "hurstwatch[otlp]" in reject.detail
+
+
+def with_resource(document, **attributes):
+    document["resourceMetrics"][0]["resource"]["attributes"] += [
+        {"key": key, "value": {"stringValue": value}} for key, value in attributes.items()
+    ]
+    return document
+
+
+def scored(*documents, **options):
+    """The values that reach the scorer, by series."""
+    found = {}
+    for (series, _), (value, _) in detect_in([decode(*documents, **options).samples]).scores.items():
+        found.setdefault(series, []).append(value)
+    return found
+
+
+def cumulative(kind, encode, starts, point):
+    """A point each minute. `point` makes its fields from the seconds since its start."""
+    for minute, start in enumerate(starts, 1):
+        times = {"startTimeUnixNano": f"{TIME + start}000000000", "timeUnixNano": f"{TIME + 60 * minute}000000000"}
+        more = {"isMonotonic": True} if kind == "sum" else {}
+        yield encode(export(kind, times | point(60 * minute - start), aggregationTemporality=2, **more))
+
+
+@both_encodings
+@pytest.mark.parametrize(
+    "starts",
+    [range(0, 2400, 60), [0] * 20 + [1215] * 20, [0] + [60] * 39],
+    ids=["every point", "one restart", "a higher total"],
+)
+def test_a_new_start_is_a_reset_and_the_point_counts_from_it(encode, starts):
+    sums = cumulative("sum", encode, starts, lambda age: {"asInt": 5 * age})
+    assert scored(*sums) == {"m" + CART: pytest.approx([5] * 39)}
+    jitter = iter(np.random.default_rng(0).normal(0, 50, 40).tolist())
+    histograms = cumulative("histogram", encode, starts, lambda age: {"count": age, "sum": 100.0 * age + next(jitter)})
+    assert scored(*histograms) == {
+        "m_count" + CART: pytest.approx([1] * 39),
+        "m_mean" + CART: pytest.approx([100] * 39, abs=5),
+    }
+
+
+@pytest.mark.parametrize("starts", [[-900 - n % 2 for n in range(40)], range(60, 2460, 60)], ids=["wavers", "unknown"])
+def test_a_start_that_says_nothing_is_no_reset(starts):
+    totals = iter(range(10**6, 10**7, 300))
+    assert scored(*cumulative("sum", dict, starts, lambda _: {"asInt": next(totals)})) == {"m" + CART: [5] * 39}
+
+
+@both_encodings
+def test_a_process_id_and_its_arguments_are_not_part_of_the_key(encode):
+    process = {"process.pid": "7", "process.command_args": "--password=hunter2 " + "x" * 100_000}
+    assert list(decode(encode(with_resource(export("gauge", {}), **process))).samples.series) == ["m" + CART]
+    kept = decode(encode(with_resource(export("gauge", {}), **process)), drop_attributes=["process.command_args"])
+    assert list(kept.samples.series) == ['m{process.pid="7",service.name="cart"}']
+
+
+@both_encodings
+def test_derive_adds_up_processes_that_share_a_key(encode):
+    def worker(pid):
+        exports = cumulative("sum", dict, [-pid] * 30, lambda age: {"asInt": pid * age})
+        return [encode(with_resource(each, **{"process.pid": str(pid)})) for each in exports]
+
+    batch = decode(*(each for pair in zip(worker(2), worker(3), strict=True) for each in pair)).samples
+    assert set(derived([batch], {"name": "out", "match": "m", "take": "sum"})["out"].values()) == {5}
+
+
+@both_encodings
+@pytest.mark.parametrize("labels", [200, 63], ids=["alone", "with its points' own"])
+def test_an_oversized_resource_costs_only_itself(encode, labels):
+    point = {"asInt": 1, "attributes": [{"key": "own", "value": {"intValue": 1}}]}
+    document = with_resource(export("gauge", *[point] * 1500), **{f"label{n}": "x" for n in range(labels)})
+    document["resourceMetrics"] += export("gauge", {"asInt": 2})["resourceMetrics"]
+    decoded = decode(encode(document))
+    assert (rows(decoded), set(causes(decoded))) == ([("m" + CART, TIME, 2)], {"too_many_labels"})
+
+
+@both_encodings
+def test_two_scopes_with_one_name_conflict_until_the_scope_is_a_label(encode, caplog):
+    documents = [export("gauge", {"asInt": n}) for n in (1, 2)]
+    for name, document in zip("ab", documents, strict=True):
+        document["resourceMetrics"][0]["scopeMetrics"][0]["scope"] = {"name": name}
+    assert detect_in([decode(*map(encode, documents)).samples]).rejected == {"conflicting": 1}
+    assert "scope_label" in caplog.text
+    assert scored(*map(encode, documents), scope_label=True) == {
+        'm{otel.scope.name="a",service.name="cart"}': [1],
+        'm{otel.scope.name="b",service.name="cart"}': [2],
+    }
+
+
+@pytest.mark.parametrize("kind", ["histogram", "exponentialHistogram"])
+def test_no_shape_of_buckets_crashes_the_decoder(kind):
+    side = {"offset": 10**9, "bucketCounts": ["1", 2]}
+    point = {"count": 3, "explicitBounds": [1], "bucketCounts": ["1", 2], "scale": 9, "positive": side, "zeroCount": 1}
+    shapes = [*wrong_shapes(export(kind, point)), *(export(kind, point | {"scale": n}) for n in (-2000, 1e300))]
+    decoded = decode(*map(orjson.dumps, shapes), format="otlp-json", buckets=["m_bucket"])
+    assert len(decoded.rejects) > 50 and any("m_bucket" in key for key in decoded.samples.series)

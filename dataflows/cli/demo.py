@@ -18,7 +18,7 @@ from . import options
     help="Folder for the simulated data and the report.",
 )
 def demo(brokers: str | None, client: str | None, out: Path) -> None:
-    """Stream simulated service metrics through the real job, and print its alarms."""
+    """Stream a small simulated fleet through the real job, and print its pages."""
     from ..demo.show import show
 
     show(options.settings_from(None, brokers=brokers, client=client).kafka, brokers is not None, out)

@@ -24,7 +24,7 @@ TIMEOUT = 60.0
 )
 @click.option("--json", "as_json", is_flag=True, help="Print every field, as JSON.")
 def explain(series: str, jobs: tuple[str, ...], as_json: bool) -> None:
-    """Ask a running job why SERIES (a key, a name or a pattern) is or is not alarming."""
+    """Ask a running job why SERIES is or is not alarming: a name with any of its labels, a key or a pattern."""
     found = [each for job in jobs for each in _ask(job, series)]
     if not found:
         raise HurstwatchError(

@@ -1,48 +1,47 @@
-"""Prints the alarms beside what was injected."""
+"""Prints the pages beside what was injected."""
 
+import shutil
+import textwrap
 from datetime import UTC, datetime
 from typing import Any
 
 import click
 
-from .scenario import INCIDENTS, Incident
+from .scenario import FAULTS, Fault
+
+INDENT = 30  # of the text, after the time and the word
 
 
-def _seconds(event: dict[str, Any]) -> float:
-    return datetime.fromisoformat(event["timestamp"]).timestamp()
-
-
-def _line(time: float, word: str, colour: str, series: str, text: str) -> None:
+def _line(time: float, word: str, colour: str, text: str) -> None:
     moment = datetime.fromtimestamp(time, UTC).strftime("%a %d %b %H:%M")
-    click.echo(f"  {moment}  {click.style(word.ljust(9), fg=colour)} {series:<21} {text}")
+    lines = textwrap.wrap(text, max(shutil.get_terminal_size((120, 0)).columns - INDENT, 40), break_on_hyphens=False)
+    click.echo(f"  {moment}  {click.style(word.ljust(9), fg=colour)} " + f"\n{' ' * INDENT}".join(lines))
 
 
 class Narrator:
     def __init__(self) -> None:
-        self._untold = list(INCIDENTS)
-        self._caught: set[Incident] = set()
-        self._others = 0
+        self._untold = list(FAULTS)
+        self._caught: set[Fault] = set()
+        self._pages = 0
 
     def reach(self, time: float) -> None:
-        """Tell of the incidents that have begun by `time`."""
+        """Tell of the faults that have begun by `time`."""
         while self._untold and self._untold[0].start <= time:
-            incident = self._untold.pop(0)
-            _line(incident.start, "injected", "cyan", incident.series, incident.story)
+            fault = self._untold.pop(0)
+            _line(fault.start, "injected", "cyan", f"{fault.place}: {fault.story}")
 
-    def tell(self, event: dict[str, Any]) -> None:
-        time, series = _seconds(event), event["series"]
+    def tell(self, incident: dict[str, Any]) -> None:
+        time = datetime.fromisoformat(incident["timestamp"]).timestamp()
         self.reach(time)
-        if event["state"] == "resolved":
-            _line(time, "resolved", "green", series, event["reason"].replace("_", " "))
-            return
-        what = "no data" if event["kind"] == "no_data" else f"{event['value']:.5g}, expected {event['expected']:.5g}"
-        if incident := next((each for each in INCIDENTS if each.covers(series, time)), None):
-            self._caught.add(incident)
-            _line(time, "FIRING", "red", series, f"{what} ({(time - incident.start) / 60:.0f} min after it began)")
-        else:
-            self._others += 1
-            _line(time, "FIRING", "red", series, f"{what} (nothing was injected)")
+        if incident["state"] == "firing":
+            self._pages += 1
+            there = (fault for fault in FAULTS if incident["labels"].get(fault.label) == fault.value)
+            self._caught.update(fault for fault in there if fault.start <= time <= fault.end)
+            _line(time, "PAGE", "red", incident["summary"])
+        elif incident["state"] == "resolved":
+            _line(time, "resolved", "green", ", ".join(group["host"] for group in incident["groups"]))
 
-    def sum_up(self) -> None:
+    def sum_up(self, alarms: int) -> None:
         self.reach(float("inf"))
-        click.echo(f"\nCaught {len(self._caught)} of {len(INCIDENTS)} incidents, with {self._others} false alarms.")
+        caught = f"Caught {len(self._caught)} of {len(FAULTS)} incidents"
+        click.echo(f"\n{caught}. {alarms} alarms on single series became {self._pages} pages.")

@@ -19,7 +19,7 @@ from ..kafka.client import Client
 from ..kafka.connect import connect
 from ..kafka.connection import Connection
 from .narrator import Narrator
-from .scenario import HISTORY, METRICS, TIMES, Values, samples_at, simulate, write_files
+from .scenario import HISTORY, TIMES, ZONES, Values, samples_at, simulate, write_files
 
 COMMAND = (sys.executable, "-m", "hurstwatch.dataflows.cli")
 TICK = 0.02  # seconds for each five minutes of the part that is shown slowly
@@ -28,9 +28,8 @@ PATIENCE = 300.0  # the first start compiles the kernels
 
 def show(connection: Connection, use_cluster: bool, out: Path) -> None:
     metrics, narrator = simulate(), Narrator()
-    data, labels, alarms, report = (
-        out / name for name in ("metrics.csv", "incidents.csv", "alarms.jsonl", "report.html")
-    )
+    names = "metrics.csv", "incidents.csv", "alarms.jsonl", "incidents.jsonl", "report.html"
+    data, labels, alarms, incidents, report = (out / name for name in names)
     out.mkdir(parents=True, exist_ok=True)
     write_files(metrics, data, labels)
     on_kafka = use_cluster or find_spec("confluent_kafka") is not None
@@ -45,20 +44,21 @@ def show(connection: Connection, use_cluster: bool, out: Path) -> None:
         else:
             click.echo("No --brokers, and no `fast` extra for the embedded broker: running the same flow on files.\n")
 
-    backtest = [*COMMAND, "backtest", data, "--labels", labels, "--alarms", alarms, "--report", report]
+    backtest = [*COMMAND, "backtest", data, "--labels", labels, "--alarms", alarms]
+    backtest += ["--incidents", incidents, "--report", report]
     done = subprocess.run(backtest, capture_output=True, text=True, env=_environment(False))
     if done.returncode:
         raise HurstwatchError(f"the demo's backtest failed: {_last_line(done.stderr)}")
     if not on_kafka:
-        for event in sorted(map(orjson.loads, alarms.read_bytes().splitlines()), key=lambda event: event["timestamp"]):
-            narrator.tell(event)
-    narrator.sum_up()
+        for line in incidents.read_bytes().splitlines():
+            narrator.tell(orjson.loads(line))
+    narrator.sum_up(sum(orjson.loads(line)["state"] == "firing" for line in alarms.read_bytes().splitlines()))
     click.echo(f"The report of a backtest on the same data is in {report}")
 
 
 def _stream(client: Client, use_cluster: bool, metrics: dict[str, Values], narrator: Narrator) -> None:
     prefix = f"hurstwatch-demo-{uuid.uuid4().hex[:6]}"
-    source, output = f"{prefix}.metrics", f"{prefix}.alarms"
+    source, output = f"{prefix}.metrics", f"{prefix}.incidents"
     for topic in (source, output):
         client.ensure_topic(topic)
     partitions = client.partitions(source)
@@ -66,7 +66,7 @@ def _stream(client: Client, use_cluster: bool, metrics: dict[str, Values], narra
         writer = stack.enter_context(client.writer())
         readers = [stack.enter_context(client.reader(output, number, 0)) for number in client.partitions(output)]
         click.echo(
-            f"Starting `hurstwatch run --input {source} --output {output}`; its first start compiles for a while."
+            f"Starting `hurstwatch run --input {source} --incidents-topic {output}`; its first start compiles for a while."
         )
         wait_until = stack.enter_context(_job(client.connection, use_cluster, source, output, prefix))
 
@@ -87,7 +87,9 @@ def _stream(client: Client, use_cluster: bool, metrics: dict[str, Values], narra
             ends = {number: client.offsets(source, number)[1] for number in partitions}
             return all(client.committed(prefix, source, number) == end for number, end in ends.items())
 
-        click.echo(f"It learns {len(METRICS)} metrics from eight days of history, then two more days go by:\n")
+        click.echo(
+            f"It learns {len(metrics)} series of {len(ZONES)} hosts from eight days, then two more days go by:\n"
+        )
         for index in range(HISTORY):
             send(index)
         wait_until(caught_up)
@@ -106,7 +108,8 @@ def _job(
     connection: Connection, use_cluster: bool, source: str, output: str, group: str
 ) -> Iterator[Callable[[Callable[[], object]], None]]:
     """Run the job. Gives a function that waits for a condition for as long as the job lives."""
-    flags = ["--brokers", connection.brokers, "--client", connection.client, "--input", source, "--output", output]
+    flags = ["--brokers", connection.brokers, "--client", connection.client, "--input", source]
+    flags += ["--output", f"{group}.alarms", "--incidents-topic", output]
     flags += ["--group", group, "--listen", "off", "--checkpoint-interval", "1s"]
     environment = _environment(use_cluster) | {"HURSTWATCH_IDLE_AFTER": "0.5"}
     with tempfile.TemporaryFile("w+") as log:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..config.options import DetectOptions
-from ..config.rules import Policy, matches
+from ..config.rules import Policy
+from ..config.selector import selector
 from ..data.events import rfc3339
 from ..ordering.routing import series_id
 from .shard import Engine, Shard
@@ -36,11 +37,12 @@ def census(engine: Engine) -> Counter[str]:
 def explain(engine: Engine, pattern: str) -> list[dict[str, Any]]:
     """The series with the key `pattern` or, failing that, the first few that fit it."""
     exact = [(shard, row) for shard in engine.shards if (row := shard.roster.row_of(series_id(pattern))) >= 0]
+    fits = selector(pattern)
     fitting = (
         (shard, row)
         for shard in engine.shards
         for row, name in enumerate(shard.roster.names)
-        if name is not None and matches(pattern, name)
+        if name is not None and fits(name)
     )
     return [_describe(shard, row, engine.options) for shard, row in exact or islice(fitting, MOST_EXPLAINED)]
 

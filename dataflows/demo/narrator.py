@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from .scenario import FAULTS, Fault
+from .scenario import FAULTS
 
 INDENT = 30  # of the text, after the time and the word
 
@@ -21,7 +21,7 @@ def _line(time: float, word: str, colour: str, text: str) -> None:
 class Narrator:
     def __init__(self) -> None:
         self._untold = list(FAULTS)
-        self._caught: set[Fault] = set()
+        self._caught: set[str] = set()
         self._pages = 0
 
     def reach(self, time: float) -> None:
@@ -36,7 +36,7 @@ class Narrator:
         if incident["state"] == "firing":
             self._pages += 1
             there = (fault for fault in FAULTS if incident["labels"].get(fault.label) == fault.value)
-            self._caught.update(fault for fault in there if fault.start <= time <= fault.end)
+            self._caught.update(fault.story for fault in there if fault.start <= time <= fault.end)
             _line(time, "PAGE", "red", incident["summary"])
         elif incident["state"] == "resolved":
             _line(time, "resolved", "green", ", ".join(group["host"] for group in incident["groups"]))

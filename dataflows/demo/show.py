@@ -66,7 +66,7 @@ def _stream(client: Client, use_cluster: bool, metrics: dict[str, Values], narra
         writer = stack.enter_context(client.writer())
         readers = [stack.enter_context(client.reader(output, number, 0)) for number in client.partitions(output)]
         click.echo(
-            f"Starting `hurstwatch run --input {source} --incidents-topic {output}`; its first start compiles for a while."
+            f"Starting `hurstwatch run --input {source} --incidents-topic {output}`. It compiles the first time."
         )
         wait_until = stack.enter_context(_job(client.connection, use_cluster, source, output, prefix))
 

@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from hurstwatch.dataflows.live import state_dir
+from hurstwatch.dataflows.settings import Settings
 from hurstwatch.dataflows.swap.publications import LANES
 from hurstwatch.models import load_model
 from hurstwatch.models.layout import as_bytes
@@ -31,11 +32,12 @@ from .workload import PROTOTYPES, WARM_TICKS, identity, time_of, values_at
 def _shards(samples: Samples) -> Iterator[tuple[str, PagedShard]]:
     """One at a time, so that a million series need little memory."""
     lineup = Lineup([Assignment(load_model("default"))], LANES)
-    engine = Engine(lineup)
+    settings = Settings(max_series=len(samples))
+    engine = Engine(lineup, settings)
     reading = read_clock(Clock(3600.0), samples, engine.stats)
     batch = Batch(Progress("", 1, samples.timestamps.max() + engine.options.lateness), samples, reading)
-    for key, part in route([batch], engine.options.model_copy(update={"max_series": len(samples)}), engine.stats):
-        shard = PagedShard(Engine(lineup, scores=False), Shelf(paging=True), None)
+    for key, part in route([batch], settings, engine.stats):
+        shard = PagedShard(Engine(lineup, settings, scores=False), Shelf(paging=True), None)
         shard.on_batch([part])
         yield key, shard
 

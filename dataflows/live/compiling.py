@@ -5,6 +5,8 @@ import threading
 import time
 
 from ...operators import derivation, detection, grouping
+from ...operators.data.samples import Records
+from ...operators.formats import Decoder
 from ...operators.shards.shard import Engine
 
 QUIET_SECONDS = 3.0  # enough to load kernels that were compiled before
@@ -24,6 +26,7 @@ def compile_kernels(engine: Engine) -> None:
 
     threading.Thread(target=report, name="compile-progress", daemon=True).start()
     try:
+        Decoder().decode(Records([b"warm-up 1 1"] * 100, lambda _: None, lambda _: None, int))
         detection.compile_kernels(engine)
         derivation.compile_derive(engine.options)
         if engine.evidence:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
+from xxhash import xxh3_64_intdigest
 
 # A DELTA is a gauge: the rate of what was counted since its start. UNSURE is a gauge too, whose sample rests on so few
 # events that chance could explain it. It opens no alarm.
@@ -19,6 +20,21 @@ class Sample(NamedTuple):
     timestamp: float
     value: float
     labels: Mapping[str, str] | None = None
+
+
+class HashedKeys(list[str]):
+    """Series keys that bring their ids along. Do not change the list: whatever is made from it is a plain one again."""
+
+    def __init__(self, keys: Sequence[str], ids: NDArray[np.uint64]) -> None:
+        super().__init__(keys)
+        self.ids = ids
+
+
+def series_ids(keys: Sequence[str]) -> NDArray[np.uint64]:
+    """The hash of each series key, under which its state is filed."""
+    if isinstance(keys, HashedKeys):
+        return keys.ids
+    return np.fromiter(map(xxh3_64_intdigest, map(str.encode, keys)), np.uint64, len(keys))
 
 
 @dataclass(frozen=True, slots=True)

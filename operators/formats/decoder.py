@@ -13,7 +13,8 @@ from .native_batch import NativeBatch
 from .options import DecodeOptions
 from .recognition import Formats
 from .rejects import BadInput
-from .templates import SHAPES, TemplateBatch
+from .shapes import SHAPES
+from .templates import TemplateBatch
 
 _FEW_RECORDS = 16  # not worth asking each quick reader
 
@@ -28,10 +29,10 @@ class Decoder:
         self._options = options = options or DecodeOptions()
         self._formats = Formats(options)
         self._quick: list[NativeBatch | TemplateBatch] = [
-            TemplateBatch(shape, self._decode_one, options.max_record_bytes) for shape in SHAPES
+            TemplateBatch(shape, self._decode_bare, options.max_record_bytes) for shape in SHAPES
         ]
         if options.format in ("auto", "json"):
-            self._quick.insert(0, NativeBatch(options, self._formats.keys))
+            self._quick.append(NativeBatch(options, self._formats.keys))
 
     def decode(self, records: Records) -> Decoded:
         parts, left, payloads = [], np.arange(len(records)), records.values
@@ -40,13 +41,14 @@ class Decoder:
                 taken = reader.read(payloads)
                 if len(taken.origin) == len(records):
                     return taken
-                parts.append(replace(taken, origin=left[taken.origin]))
-                left = np.delete(left, taken.origin)
-                payloads = [records.values[index] for index in left.tolist()]
+                if len(taken.origin):
+                    parts.append(replace(taken, origin=left[taken.origin]))
+                    left = np.delete(left, taken.origin)
+                    payloads = [records.values[index] for index in left.tolist()]
         return merge([*parts, self._decode_each(records, left.tolist())])
 
-    def _decode_one(self, payload: bytes) -> Decoded:
-        return self._decode_each(Records([payload], lambda _: None, lambda _: None, int), [0])
+    def _decode_bare(self, payloads: list[bytes]) -> Decoded:
+        return self._decode_each(Records(payloads, lambda _: None, lambda _: None, int), range(len(payloads)))
 
     def _decode_each(self, records: Records, indices: Iterable[int]) -> Decoded:
         out = Collector(records, self._options.max_record_samples)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from xxhash import xxh3_64_intdigest
 
 from ..config.options import DetectOptions
-from ..data.samples import Samples
+from ..data.samples import Samples, series_ids
 from ..data.stats import Stats
 from .batch import Batch, Progress
 from .clock import Reading
@@ -105,9 +105,9 @@ def _columns(filled: list[tuple[Samples, Reading]], lateness: float) -> tuple[ND
     start = 0
     for samples, reading in filled:
         span = slice(start, start := start + len(samples))
-        names[span], possible[span] = samples.series, ~reading.impossible
+        names[span], possible[span] = np.fromiter(samples.series, object, len(samples)), ~reading.impossible
         part = queue[span]
-        part["id"] = np.fromiter(map(xxh3_64_intdigest, map(str.encode, samples.series)), np.uint64, len(samples))
+        part["id"] = series_ids(samples.series)
         part["time"], part["value"] = samples.timestamps, samples.values
         part["weight"] = np.nan if samples.weights is None else samples.weights
         part["start"] = np.nan if samples.starts is None else samples.starts

@@ -4,6 +4,7 @@ import orjson
 import pytest
 
 from hurstwatch.operators.formats.native_batch import NativeBatch
+from hurstwatch.operators.formats.templates import TemplateBatch
 from support.decoding import RECORD_TIME, TIME, causes, decode, rows
 
 SAMPLE = {"series": "cpu", "timestamp": TIME, "value": 1.5}
@@ -96,6 +97,7 @@ def test_the_quick_path_agrees_with_the_careful_one(monkeypatch):
     }
     payloads = [SAMPLE, *(dict(zip(choices, cells, strict=True)) for cells in itertools.product(*choices.values()))]
     taken = []
+    monkeypatch.setattr(TemplateBatch, "suits", lambda *_: False)
     read = NativeBatch.read
     monkeypatch.setattr(NativeBatch, "read", lambda *arguments: taken.append(read(*arguments)) or taken[-1])
     quick = decode(*payloads, key=b"key")

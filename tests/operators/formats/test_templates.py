@@ -4,11 +4,14 @@ import random
 
 import pytest
 
+from hurstwatch.operators.data.samples import HashedKeys, Records, series_ids
+from hurstwatch.operators.formats import Decoder, template_table
+from hurstwatch.operators.formats.native_batch import NativeBatch
 from hurstwatch.operators.formats.templates import TemplateBatch
+from hurstwatch.operators.ordering.routing import series_id
 from support.decoding import TIME, decode, rows
 from support.producers import PRODUCERS, to_protobuf
 
-FORMATS = [name for name in PRODUCERS if name != "json"]
 SPLICES = [b"", b"0", b"00", b"-", b".", b"e5", b"e999", b" ", b"\n", b",b=2", b'"', b"\\", b"=", b"i", b"}", b"\x19"]
 
 
@@ -30,7 +33,7 @@ def everything(decoded):
     return rows(decoded), kinds, decoded.origin.tolist(), decoded.rejects
 
 
-@pytest.mark.parametrize("form", FORMATS)
+@pytest.mark.parametrize("form", PRODUCERS)
 def test_on_whole_and_damaged_records(form, monkeypatch):
     rng = random.Random(form)
     whole = [
@@ -43,8 +46,31 @@ def test_on_whole_and_damaged_records(form, monkeypatch):
     monkeypatch.setattr(TemplateBatch, "read", lambda *call: taken.append(read(*call)) or taken[-1])
     quick = decode(*payloads)
     assert sum(len(each.origin) for each in taken) > len(whole) / 2
+    monkeypatch.setattr(NativeBatch, "suits", lambda *_: False)
     monkeypatch.setattr(TemplateBatch, "suits", lambda *_: False)
     assert everything(quick) == everything(decode(*payloads))
+
+
+def test_numbers_are_read_exactly_as_python_reads_them():
+    rng = random.Random(0)
+    texts = ["0", "-0", "-0.0", "9007199254740993", "0.9007199254740993", "18446744073709551617", "1e-7", "2.5E+3"]
+    texts += [str(rng.randrange(10 ** rng.randrange(1, 21))) for _ in range(2000)]
+    texts += [f"{rng.uniform(-1, 1) * 10 ** rng.randrange(12):.{rng.randrange(1, 22)}f}" for _ in range(2000)]
+    decoded = decode(*(f"cpu {text} {TIME}".encode() for text in texts))
+    assert isinstance(decoded.samples.series, HashedKeys), "all of them took the quick way"
+    assert list(map(repr, decoded.samples.values.tolist())) == [repr(float(text)) for text in texts]
+
+
+def test_series_keep_their_keys_and_ids_while_the_table_grows_fills_and_forgets(monkeypatch):
+    monkeypatch.setattr(template_table, "MOST_PLACES", 4096)
+    decoder = Decoder()
+    for turn, first in enumerate([0, 0, 500, 1000, 1500, 1500, 2000, 2000, 2000]):
+        monkeypatch.setattr(template_table, "RENEWAL_SECONDS", -1 if turn in (6, 7) else 600)
+        keys = [f"cpu.{number}" for number in range(first, first + 1000)]
+        payloads = [f"{key} 1.5 {TIME}".encode() for key in keys]
+        found = decoder.decode(Records(payloads, lambda _: None, lambda _: None, int)).samples.series
+        assert found == keys and series_ids(found).tolist() == list(map(series_id, keys))
+        assert isinstance(found, HashedKeys) or turn not in (1, 8)
 
 
 @pytest.mark.parametrize("temporality", [1, 2])

@@ -91,7 +91,7 @@ def prometheus_samples(scrape: Scrape) -> list[Sample]:
     return [Sample(series, START + scrape.time, float(value), labels | more) for series, more, value in values]
 
 
-def otlp_export(scrape: Scrape, exponential=False, delta=False) -> dict:
+def otlp_export(scrape: Scrape, exponential=False, delta=False, service="cart") -> dict:
     def attributes(**values):
         return [{"key": key.replace("_", ".", 2), "value": {"stringValue": value}} for key, value in values.items()]
 
@@ -112,7 +112,7 @@ def otlp_export(scrape: Scrape, exponential=False, delta=False) -> dict:
     by_code = zip(CODES, scrape.gained if delta else scrape.counts, strict=True)
     data = {"aggregationTemporality": 1 if delta else 2, "dataPoints": [point(*c) for c in by_code if c[1].any()]}
     metric = {"name": "http.server.request.duration", "exponentialHistogram" if exponential else "histogram": data}
-    resource = {"attributes": attributes(service_name="cart", service_instance_id=scrape.pod)}
+    resource = {"attributes": attributes(service_name=service, service_instance_id=scrape.pod)}
     return {"resourceMetrics": [{"resource": resource, "scopeMetrics": [{"metrics": [metric]}]}]}
 
 

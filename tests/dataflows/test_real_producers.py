@@ -140,7 +140,7 @@ def instrumented(endpoint, service, pid, **exporting):
 def test_the_opentelemetry_sdk(brokers, topic, monkeypatch):
     """The SDK reads a clock that the test moves, a minute for each export."""
     bodies, now, source, scores = [], [time.time_ns() - 900 * 10**9], topic(), topic()
-    for module in ("instrument", "aggregation", "_view_instrument_match", "metric_reader_storage"):
+    for module in ("instrument", "_view_instrument_match", "metric_reader_storage"):
         monkeypatch.setattr(f"opentelemetry.sdk.metrics._internal.{module}.time_ns", lambda: now[0])
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     delta = {
@@ -160,7 +160,7 @@ def test_the_opentelemetry_sdk(brokers, topic, monkeypatch):
                 reader.collect()
     produce(brokers, source, bodies)
     with Job(brokers, source, topic(), "--preset", "otel", "--scores-topic", scores) as job:
-        job.drained(len(bodies))
+        wait_for(lambda: job.ready().metric("derived_total") >= 50 and len(latest(brokers, scores)) >= 10, "the scores")
         assert (job.metric("rejected_total"), job.stop()) == (0, 0)
     expected = {
         "error_ratio": (0.05, 0.05),

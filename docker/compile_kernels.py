@@ -4,12 +4,12 @@ import os
 import shutil
 import sys
 
+from hurstwatch.dataflows.live.compiling import compile_kernels
 from hurstwatch.models import load_model
-from hurstwatch.operators import grouping
-from hurstwatch.operators.detection import compile_kernels
+from hurstwatch.operators import DetectOptions
 from hurstwatch.operators.shards.lineup import Lineup
 from hurstwatch.operators.shards.shard import Engine
 
-compile_kernels(Engine(Lineup.of(load_model("default")), evidence=True))
-grouping.compile_kernels()
+with_derive = DetectOptions(presets=("http",))
+compile_kernels(Engine(Lineup.of(load_model("default")), with_derive, evidence=True))
 shutil.move(os.environ["NUMBA_CACHE_DIR"], sys.argv[1])

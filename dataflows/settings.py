@@ -59,6 +59,10 @@ class Settings(DetectOptions):
     prometheus: PrometheusOptions = PrometheusOptions()
     history: HistoryOptions = HistoryOptions()
 
+    @property
+    def starts_warm(self) -> bool:
+        return bool(self.history.paths or self.prometheus.url or self.prometheus.queries)
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         others = [self.output, self.dead_letter_topic, self.scores_topic, self.shadow_topic, self.model_topic]

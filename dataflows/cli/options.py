@@ -33,7 +33,7 @@ log_format_option = click.option("--log-format", type=click.Choice(["text", "jso
 
 _IN_TABLES = {"brokers": "kafka.brokers", "client": "kafka.client", "format": "decode.format", "start": "from"}
 _IN_TABLES |= {"prometheus": "prometheus.url", "queries": "prometheus.queries", "step": "prometheus.step"}
-_IN_TABLES |= {"history": "history.paths", "history_since": "history.since"}
+_IN_TABLES |= {"history": "history.paths", "history_since": "history.since", "history_until": "history.until"}
 
 
 def prometheus_options(command: Callable[..., Any]) -> Callable[..., Any]:

@@ -18,6 +18,14 @@ from . import options
     type=click.Choice(["earliest", "latest"]),
     help="Where to begin when there is no saved state. [default: earliest, which learns from the topic's history]",
 )
+@options.prometheus_options
+@click.option(
+    "--history", metavar="PATH", multiple=True, help="Files to learn from at the first start. May be repeated."
+)
+@click.option("--since", "history_since", metavar="TIME", help="Where the history begins. [default: 28d in Prometheus]")
+@click.option(
+    "--until", "history_until", metavar="TIME", help="Where the topic takes over. [default: the history's end]"
+)
 @click.option("--state-dir", metavar="DIR", help="Folder for checkpoints. Without it a restart forgets everything.")
 @click.option("--checkpoint-interval", metavar="DURATION", help="[default: 60s]")
 @click.option("--model", metavar="FILE", help="Model file, watched for changes. [default: the pretrained model]")
@@ -43,6 +51,9 @@ def run(config: str | None, **flags: Any) -> None:
 
     shutdown = Shutdown.on_signals()
     settings = options.settings_from(config, **flags)
+
+    if flags["history"] and flags["prometheus"]:
+        raise click.UsageError("pass either --history or --prometheus, not both")
 
     from ..live.runner import run_job
 

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Sequence
-from math import ceil
+from math import ceil, inf
 
 from ...operators.data.samples import Records
 from ...operators.data.stats import Stats
@@ -21,6 +21,14 @@ LARGEST_DEAD_LETTER = 900_000  # bytes; brokers refuse more than a megabyte by d
 
 def partition_name(topic: str, partition: int) -> str:
     return f"{topic}:{partition}"
+
+
+def within(decoded: Decoded, since: float, until: float = inf) -> Decoded:
+    """The samples from `since` and before `until`."""
+    kept = (decoded.samples.timestamps >= since) & (decoded.samples.timestamps < until)
+    if kept.all():
+        return decoded
+    return Decoded(decoded.samples.take(kept.nonzero()[0]), decoded.origin[kept], decoded.rejects)
 
 
 class Intake:

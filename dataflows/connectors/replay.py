@@ -9,13 +9,13 @@ from bytewax.inputs import FixedPartitionedSource, StatefulSourcePartition
 
 from ...operators.data.samples import Records
 from ...operators.data.stats import Stats
-from ...operators.formats import Decoded, Decoder
+from ...operators.formats import Decoder
 from ...operators.ordering.batch import Batch
 from ...operators.ordering.clock import Clock
 from ..kafka.client import Client, KafkaError, Unreachable
 from ..settings import Settings
 from .board import Board, Status
-from .intake import Intake, partition_name
+from .intake import Intake, partition_name, within
 
 STALL_SECONDS = 60.0
 
@@ -62,9 +62,7 @@ class ReplaySource(FixedPartitionedSource[Batch, None]):
         first, end = self.client.offsets(topic, partition)
         if self.since > -inf:
             # A sample is written at most max_ahead before its own time, so none in range lies before this offset.
-            # A broker that finds no such record may just be unable to look it up, so then everything is read.
-            found = self.client.offset_at(topic, partition, self.since - self.settings.max_ahead)
-            first = first if found is None else min(found, end)
+            first = self.client.offset_before(topic, partition, self.since - self.settings.max_ahead)
         return first, end
 
 
@@ -109,17 +107,14 @@ class _Partition(StatefulSourcePartition[Batch, None]):
             self._position, self._moved_at = position, now
         elif now - self._moved_at > STALL_SECONDS:
             raise Unreachable(f"{self._intake.name} gave no record for {STALL_SECONDS:g} s at offset {position}")
-        return [self._intake.batch(records, self._in_range(self._intake.decode(records)))] if records else []
+        if not records:
+            return []
+        return [
+            self._intake.batch(records, within(self._intake.decode(records), self._source.since, self._source.until))
+        ]
 
     def _before_end(self, records: Records) -> Records:
         count = len(records)
         while count and records.offset(count - 1) >= self._end:
             count -= 1
         return records if count == len(records) else replace(records, values=records.values[:count])
-
-    def _in_range(self, decoded: Decoded) -> Decoded:
-        samples = decoded.samples
-        kept = (samples.timestamps >= self._source.since) & (samples.timestamps < self._source.until)
-        if kept.all():
-            return decoded
-        return Decoded(samples.take(kept.nonzero()[0]), decoded.origin[kept], decoded.rejects)

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
-from math import inf
+from math import inf, nextafter
 from typing import NamedTuple
 
 from bytewax.inputs import FixedPartitionedSource, StatefulSourcePartition
@@ -25,7 +25,7 @@ from ..settings import Settings
 from .board import Board, Status
 from .cursor import Cursor
 from .epochs import Epochs
-from .intake import Intake, partition_name
+from .intake import Intake, partition_name, within
 from .message import Message
 from .watcher import Offsets, Watcher
 
@@ -92,6 +92,7 @@ class _Partition(StatefulSourcePartition[Poll, Sealed]):
             source.client, topic, partition, state or {"offset": source.first_offset(topic, partition)}
         )
         self._offsets = source.watcher.offsets[topic, partition] = Offsets(self._cursor.position, (end, asked))
+        self._history_until: float | None = state.get("history_until")  # where a warm start handed over
         self._epochs = Epochs(source.board)
         self._status = Status(self._intake.name, 0, -inf, backlog=True)
         self._promise: float | None = None
@@ -139,7 +140,7 @@ class _Partition(StatefulSourcePartition[Poll, Sealed]):
     def snapshot(self) -> Sealed:
         self._epochs.end(time.time())
         self._offsets.snapshot = self._offsets.position
-        return seal(self._cursor.state() | {"clock": asdict(self._intake.clock)})
+        return seal(self._cursor.state() | {"clock": asdict(self._intake.clock), "history_until": self._history_until})
 
     def close(self) -> None:
         self._cursor.close()
@@ -183,6 +184,9 @@ class _Partition(StatefulSourcePartition[Poll, Sealed]):
 
     def _take(self, records: Records, now: float) -> tuple[Batch, list[Message]]:
         decoded = self._intake.decode(records)
+        if self._history_until is not None:
+            count, decoded = len(decoded.samples), within(decoded, nextafter(self._history_until, inf))
+            self._source.stats.count("before_hand_over", count - len(decoded.samples))
         if decoded.samples:
             self._sampled_at = now
         topic = self._source.settings.dead_letter_topic

@@ -51,6 +51,10 @@ class Table:
         """The times of the first and the last sample."""
         return float(self.rows.read(0, 1)["time"][0]), float(self.rows.read(len(self) - 1, len(self))["time"][0])
 
+    def last_before(self, until: float) -> float:
+        row = self.rows.search("time", until)
+        return float(self.rows.read(row - 1, row)["time"][0])
+
     def count(self, since: float, until: float) -> int:
         return self.rows.search("time", until) - self.rows.search("time", since)
 

@@ -157,6 +157,15 @@ class Client(_Closing):
         offset = self._look_up(topic, partition, max(0, round(epoch_seconds * 1000)))
         return offset if offset >= 0 else None
 
+    def offset_before(self, topic: str, partition: int, epoch_seconds: float) -> int:
+        """An offset that no record written since then lies before.
+
+        A broker that finds no such record may just be unable to look it up, so then it is the first.
+        """
+        first, end = self.offsets(topic, partition)
+        found = self.offset_at(topic, partition, epoch_seconds)
+        return first if found is None else min(found, end)
+
     def commit(self, group: str, offsets: Mapping[tuple[str, int], int]) -> None:
         """Store the next offset of each `(topic, partition)` under a group, without joining it."""
         if offsets:

@@ -3,6 +3,7 @@
 import bytewax.operators as op
 from bytewax.dataflow import Dataflow
 
+from ...errors import HurstwatchError
 from ...operators.derivation import derive
 from ...operators.detection import detect
 from ...operators.grouping import group
@@ -37,6 +38,8 @@ def from_settings(config: str | None = None) -> Dataflow:
     """The flow for Bytewax's own runner, from a settings file and the environment. That runner's flags set recovery."""
     settings = load_settings(config)
     set_up_logging(settings.log_format, settings.log_level)
+    if settings.starts_warm:
+        raise HurstwatchError("only `hurstwatch run` can start from a history: remove prometheus.url and history.paths")
     job = Job(settings, Shutdown.on_signals(), checkpoints=True)
     serve(settings, lambda: job)
     job.start()

@@ -101,7 +101,7 @@ class Job:
                 die(error)
             if self.board.epoch > 0:
                 self.note_checkpoint()
-            if self.stalled_for > self.settings.silence_after:
+            if self.board.heard_at is not None and self.stalled_for > self.settings.silence_after:
                 self._reminders.log(
                     "stall", logging.WARNING, f"the input has stalled: no newer sample for {self.stalled_for:.0f} s"
                 )

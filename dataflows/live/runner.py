@@ -7,6 +7,7 @@ import tempfile
 from contextlib import ExitStack
 from datetime import timedelta
 from functools import partial
+from math import inf
 from pathlib import Path
 
 from bytewax._bytewax import cluster_main, run_main
@@ -21,6 +22,8 @@ from .flow import build
 from .job import Job
 from .monitor.server import serve
 from .shutdown import Shutdown
+from .warm.learning import learn_history
+from .warm.matches import announce_matches
 
 EPOCH_WITHOUT_STATE = 5.0  # seconds; it paces the offset commits
 GC_THRESHOLD = 100_000  # above a round's messages, which would otherwise set off many collections that find nothing
@@ -32,44 +35,51 @@ def run_job(settings: Settings, shutdown: Shutdown) -> None:
     with ExitStack() as stack:
         if settings.state_dir:
             stack.enter_context(state_dir.locked(settings.state_dir, settings.process_id))
-        job, recovery = _prepare(settings, shutdown, stack)
+        job, folder, resuming = _prepare(settings, shutdown, stack)
         serve(settings, lambda: job)
         while True:
             job.start()
-            _execute(job, recovery)
+            if folder and settings.starts_warm:
+                if not resuming and settings.process_id == 0:
+                    learn_history(job, folder)
+                announce_matches(job.engine)
+            _execute(job, folder)
             layout = {topic: job.client.partitions(topic) for topic in job.layout if not shutdown.requested}
             job.close()
             job.note_checkpoint()
             if shutdown.requested or layout == job.layout:
                 break
             log.warning("partitions were added: starting again from the checkpoint, with them")
-            job, recovery = _prepare(settings, shutdown, stack)
-    log.info("stopped%s", " with a checkpoint" if recovery else "")
+            job, folder, resuming = _prepare(settings, shutdown, stack)
+    log.info("stopped%s", " with a checkpoint" if settings.state_dir else "")
 
 
-def _prepare(settings: Settings, shutdown: Shutdown, stack: ExitStack) -> tuple[Job, RecoveryConfig | None]:
+def _prepare(settings: Settings, shutdown: Shutdown, stack: ExitStack) -> tuple[Job, Path | None, bool]:
+    """The job, the folder for Bytewax's recovery, and whether it has a checkpoint."""
     folder = settings.state_dir
     job = Job(settings, shutdown, checkpoints=folder is not None)
     if folder is None:
         log.warning(
             "no --state-dir: a restart forgets all that was learned, never resolves the alarms that were open, "
-            "and reads from the %s record again",
-            settings.start,
+            "and reads %s again",
+            "the history" if settings.starts_warm else f"from the {settings.start} record",
         )
-        return job, None
-    job.shelf = Shelf(paging=True)
-    if settings.process_id > 0:
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(dir=folder)))
+        if not settings.starts_warm:
+            return job, None, False
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="hurstwatch-")))  # for the history alone
     else:
-        if state_dir.prepare(folder, job.layout, str(settings.output)):
-            log.info("resuming from the state in %s", folder)
-        job.after_first_checkpoint = partial(state_dir.stamp_format, folder)
-    return job, RecoveryConfig(folder)
+        job.shelf = Shelf(paging=True)
+    if settings.process_id > 0:
+        return job, Path(stack.enter_context(tempfile.TemporaryDirectory(dir=folder))), False
+    if resuming := state_dir.prepare(folder, job.layout, str(settings.output)):
+        log.info("resuming from the state in %s%s", folder, ", and not from the history" * settings.starts_warm)
+    job.after_first_checkpoint = partial(state_dir.stamp_format, folder)
+    return job, folder, resuming
 
 
-def _execute(job: Job, recovery: RecoveryConfig | None) -> None:
-    settings = job.settings
-    seconds = settings.checkpoint_interval if recovery else min(settings.checkpoint_interval, EPOCH_WITHOUT_STATE)
+def _execute(job: Job, folder: Path | None) -> None:
+    settings, recovery = job.settings, folder and RecoveryConfig(folder)
+    seconds = min(settings.checkpoint_interval, inf if settings.state_dir else EPOCH_WITHOUT_STATE)
     common = {"epoch_interval": timedelta(seconds=seconds), "recovery_config": recovery}
     flow = build(job)
     gc.freeze()
@@ -90,7 +100,7 @@ def _execute(job: Job, recovery: RecoveryConfig | None) -> None:
         log.debug("the dataflow failed", exc_info=True)
         die(
             f"{_cause(error, settings)}. A restart resumes from the last checkpoint"
-            if recovery
+            if settings.state_dir
             else _cause(error, settings)
         )
 

@@ -80,6 +80,15 @@ def stamp_format(folder: Path) -> None:
         replace_file(folder / MANIFEST, json.dumps(manifest | {"format": STATE_FORMAT}, indent=2).encode())
 
 
+def copy_checkpoint(source: Path, folder: Path) -> None:
+    """Replace a folder's recovery database with that of another, in one transaction."""
+    try:
+        with closing(sqlite3.connect(source / DATABASE)) as old, closing(sqlite3.connect(folder / DATABASE)) as new:
+            old.backup(new)
+    except sqlite3.Error as error:
+        raise HurstwatchError(f"cannot write to the recovery database {folder / DATABASE}: {error}") from None
+
+
 def _create_database(folder: Path) -> None:
     with tempfile.TemporaryDirectory(dir=folder) as draft:
         try:

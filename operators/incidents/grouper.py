@@ -22,11 +22,13 @@ class Grouper(StatefulBatchLogic[Evidence, Change, Sealed]):
         self._tracker = Tracker(Membership(options.group_by), state.get("tracker"))
         self._pager = Pager(options.pages_per_week, state.get("pager"))
         self._history_until: float = state.get("history_until", -inf)
+        self._in_history = False
 
     def on_batch(self, values: list[Evidence]) -> tuple[Iterable[Change], bool]:
         for evidence in values:
             self._jury.hear(evidence)
             self._history_until = max(self._history_until, evidence.history_until)
+            self._in_history = evidence.history_until > -inf
         judged, changes = self._jury.judge(), []
         for incident in self._tracker.follow(judged) if judged else ():
             if incident.timestamp <= self._history_until and not self._pager.knows(incident):
@@ -34,6 +36,13 @@ class Grouper(StatefulBatchLogic[Evidence, Change, Sealed]):
             else:
                 changes.append(self._pager.decide(incident))
         return changes, self.RETAIN
+
+    def on_eof(self) -> tuple[Iterable[Change], bool]:
+        """Nobody was told of the incidents that a history leaves open, so they go: trouble that lasts opens its own."""
+        if self._in_history:
+            self._jury.forget_trouble()
+            self._tracker.forget_cases()
+        return [], self.RETAIN
 
     def snapshot(self) -> Sealed:
         parts = {"jury": self._jury.state(), "tracker": self._tracker.state(), "pager": self._pager.state()}

@@ -71,6 +71,11 @@ class Jury:
         in_order = verdicts.take(np.argsort(verdicts["minute"], kind="stable"))
         return Judged(until, in_order, evidence, names[due], lasts[due])
 
+    def forget_trouble(self) -> None:
+        """Keep only what the groups have learned."""
+        self._records, self._names = [np.zeros(0, EVIDENCE)], [np.empty(0, object)]
+        self._groups["silent"], self._groups["missing"] = False, 0
+
     def _rows_of(self, ids: NDArray[np.uint64]) -> NDArray[np.intp]:
         rows = self._ids.searchsorted(ids)
         known = self._ids.take(rows, mode="clip") == ids if len(self._ids) else np.zeros(len(ids), np.bool_)

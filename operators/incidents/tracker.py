@@ -35,6 +35,9 @@ class Tracker:
             yield from self._follow_minute(minute, [Suspect(each, judged, self._membership) for each in verdicts])
         yield from self._end_cases(judged.until)
 
+    def forget_cases(self) -> None:
+        self._cases = []
+
     def _end_cases(self, minute: int) -> Iterator[Incident]:
         for case in sorted((case for case in self._cases if case.ends <= minute), key=lambda case: case.ends):
             self._cases.remove(case)

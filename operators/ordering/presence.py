@@ -18,6 +18,7 @@ PRESENCE = np.dtype(
         ("heard", "f8"),  # the same, or later if that sample came from far behind the input
         ("step", "f8"),  # 0 while unknown
         ("steady_since", "f8"),  # start of the run of samples without a silence
+        ("history_until", "f8"),  # the last sample that a warm start gave it; 0 if there was none
         ("total", "f8"),  # a histogram's last cumulative sum
         ("weight", "f8"),  # and count
         ("reading", READING),

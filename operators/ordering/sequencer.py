@@ -11,7 +11,7 @@ from ..config.options import DetectOptions
 from ..config.rules import Policy
 from ..data.samples import COUNTER
 from . import order
-from .presence import PRESENCE, Limits, is_expected, is_regular
+from .presence import ESTABLISHED, PRESENCE, REGULAR, Limits, is_expected, is_regular
 from .readings import READING_STARTS
 from .routing import QUEUED, ShardBatch
 
@@ -59,6 +59,19 @@ class Sequencer:
 
     def stop(self, row: int) -> None:
         self._presence[row] = 0
+
+    def hand_over(self) -> None:
+        """All so far was a history. It may have more series than the stream, so none is missed until it has come."""
+        series = self._presence
+        series["history_until"] = np.where(series["in_use"], np.maximum(series["last"], 0), 0)
+        series["steady"] = np.minimum(series["steady"], ESTABLISHED - 1)
+        # The stream may have another step, and its first samples may be out of order: they all wait their turn.
+        series["regularity"] = np.minimum(series["regularity"], REGULAR - 1)
+        self.watermark = -np.inf
+
+    def column(self, field: str) -> NDArray:
+        """A field of PRESENCE, by row."""
+        return self._presence[field]
 
     def only_rises(self, row: int) -> bool:
         """Whether the course of a series shows it to be a counter."""

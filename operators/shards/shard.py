@@ -43,7 +43,7 @@ class Engine:
     bounded: bool = True  # the end of the input is the end of the data, not a shutdown
     checkpoints: bool = True  # Bytewax asks for snapshots even when it will not store them
     evidence: bool = False  # emit what `group` needs
-    history_until: float = -np.inf  # incidents before this teach the groups and the budget, but raise no event
+    history_until: float = -np.inf  # the end of an input that is only learned from, for a warm start
     _shards: dict[int, "Shard"] = field(default_factory=dict)
 
     @property
@@ -102,7 +102,10 @@ class Shard(StatefulBatchLogic[ShardBatch, Finding, Sealed | None]):
         if not self._engine.bounded or self._rules_changed:
             return [], self.RETAIN
         self.sequencer.finish()
-        return [*self._advance(), *self._evidence()], self.RETAIN
+        found = [*self._advance(), *self._evidence()]
+        if self._engine.history_until > -np.inf:
+            self._hand_over()
+        return found, self.RETAIN
 
     def snapshot(self) -> Sealed | None:
         if not self._engine.checkpoints or self._rules_changed:
@@ -125,6 +128,13 @@ class Shard(StatefulBatchLogic[ShardBatch, Finding, Sealed | None]):
     def model(self, row: int, time: float, lane: int = 0) -> Model | None:
         models, choice = self._engine.lineup.choose(np.array([row]), np.array([time]), self.roster.fitting)
         return None if choice[lane, 0] == OFF else models[choice[lane, 0]]
+
+    def _hand_over(self) -> None:
+        """The history has ended. Nobody was told of its open alarms, so they go: trouble that lasts fires anew."""
+        for row in np.flatnonzero(self.scorer.counts()[1].any(axis=0)).tolist():
+            self.scorer.abandon(row)
+        self.silences = Silences()
+        self.sequencer.hand_over()
 
     def _enrol(self, number: int) -> None:
         self._number = number

@@ -11,6 +11,7 @@ from prometheus_client.registry import Collector
 
 from ....operators.formats import CAUSES
 from ....operators.shards.explain import census
+from ....operators.shards.origins import ORIGINS, origins
 from ...swap.publications import SHADOW
 from ..job import Job
 
@@ -30,6 +31,7 @@ TOTALS = {
     "ignored": "Samples of series that a rule ignores.",
     "derived_from": "Samples that only fed derived series.",
     "derived": "Samples of derived series.",
+    "before_hand_over": "Samples left out as no newer than the history of a warm start.",
     "evicted": "Series forgotten after evict_after.",
     "held_back": "Incidents that pages_per_week held back.",
     "refused_models": "Models refused.",
@@ -76,6 +78,10 @@ def _series_gauges(job: Job) -> Iterator[Metric]:
     phases = {(phase,): counts[phase] for phase in ("warming", "active")}
     yield _family(GaugeMetricFamily, "series", "Series known.", phases, ("phase",))
     yield _family(GaugeMetricFamily, "derive_inputs", "Inputs of derived series.", job.stats.counts["derive_inputs"])
+    if job.settings.starts_warm:
+        found = origins(job.engine)
+        by_origin = {(origin,): found[origin] for origin in ORIGINS}
+        yield _family(GaugeMetricFamily, "history_series", "Series by their history.", by_origin, ("history",))
     yield _family(GaugeMetricFamily, "max_series", "The cap on series.", job.settings.max_series)
     yield _family(
         GaugeMetricFamily, "open_alarms", "Alarms open.", {(kind,): counts[kind] for kind in KINDS}, ("kind",)

@@ -1,0 +1,129 @@
+"""Runs the job's own steps over a history, and leaves what they learned as the checkpoint that the job resumes from.
+
+So a warm start is a resume, whatever the workers and processes. Nothing is written to Kafka on the way.
+"""
+
+import logging
+import shutil
+from collections.abc import Iterator
+from datetime import timedelta
+from pathlib import Path
+
+import bytewax.operators as op
+from bytewax.dataflow import Dataflow
+from bytewax.inputs import DynamicSource, FixedPartitionedSource, StatefulSourcePartition, StatelessSourcePartition
+from bytewax.recovery import RecoveryConfig
+from bytewax.testing import run_main
+
+from ....errors import HurstwatchError
+from ....operators.data.events import rfc3339
+from ....operators.data.samples import Samples
+from ....operators.data.stats import Stats
+from ....operators.data.stored import Sealed, seal
+from ....operators.derivation import derive
+from ....operators.detection import detect
+from ....operators.grouping import group
+from ....operators.ordering.stamping import stamp
+from ....operators.shards.shard import Engine
+from ...connectors.intake import partition_name
+from ...progress import progress_bar
+from .. import state_dir
+from ..job import Job
+from .source import Past, read_past
+
+DRAFT = "warming"  # in the state folder
+BATCH = 50_000
+ONE_EPOCH = timedelta(days=3650)  # so that the only checkpoint is the one at the end
+
+log = logging.getLogger("hurstwatch")
+
+
+def learn_history(job: Job, folder: Path) -> None:
+    """Fill a state folder that has no checkpoint yet. Whatever interrupts this leaves it without one."""
+    past = read_past(job)
+    log.info("learning from %s, up to %s", past.title, rfc3339(past.end))
+    engine = Engine(job.engine.lineup, job.settings, Stats(), scores=False, evidence=job.engine.evidence)
+    engine.history_until = 60 * (past.end // 60 + 1)
+    draft = folder / DRAFT
+    shutil.rmtree(draft, ignore_errors=True)
+    draft.mkdir()
+    try:
+        state_dir.prepare(draft, job.layout, str(job.settings.output))
+        _run(_flow(job, past, engine), draft)
+        if not (series := sum(len(shard.roster) for shard in engine.shards)):
+            raise HurstwatchError(
+                f"no series of {past.title} is watched: the rules ignore them, or they have no values"
+            )
+        state_dir.copy_checkpoint(draft, folder)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+    rejected = (engine.stats.rejected + past.table.rejected).most_common()
+    skipped = "".join(f"; {count:,} skipped as {cause}" for cause, count in rejected)
+    log.info("learned %s series from %s samples%s", f"{series:,}", f"{engine.stats.counts['samples']:,}", skipped)
+
+
+def _flow(job: Job, past: Past, engine: Engine) -> Dataflow:
+    """The steps that keep state have the names that they have in the live flow."""
+    flow = Dataflow("hurstwatch")
+    places = op.input("read", flow, _Places(job, past.end))
+    samples = op.input("history", flow, _History(past))
+    batches = stamp("stamp", op.merge("both", samples, places), job.settings.max_ahead, engine.stats)
+    detections = detect("detect", derive("derive", batches, engine=engine), engine=engine)
+    op.inspect("discard", group("incidents", detections, job.settings.incidents).changes, lambda *_: None)
+    return flow
+
+
+def _batches(past: Past) -> Iterator[Samples]:
+    with progress_bar(past.table.count(past.since, past.until), "samples", "learning") as bar:
+        for batch in past.table.batches(BATCH, past.since, past.until):
+            yield batch
+            bar.update(len(batch))
+
+
+def _run(flow: Dataflow, draft: Path) -> None:
+    try:
+        run_main(flow, epoch_interval=ONE_EPOCH, recovery_config=RecoveryConfig(draft))
+    except BaseException as error:  # a Rust panic is no Exception
+        cause = " ".join(str(error.__cause__ or error).split())
+        raise HurstwatchError(f"cannot learn the history into {draft.parent}: {cause}") from None
+
+
+class _History(DynamicSource[Samples], StatelessSourcePartition[Samples]):
+    """A source that leaves nothing in the checkpoint. For one worker."""
+
+    def __init__(self, past: Past) -> None:
+        self._batches = _batches(past)
+
+    def build(self, step_id: str, worker_index: int, worker_count: int) -> "_History":
+        return self
+
+    def next_batch(self) -> list[Samples]:
+        return [next(self._batches)]
+
+
+class _Places(FixedPartitionedSource[Samples, Sealed]):
+    """Stands in for the Kafka source. It reads nothing, and stores where each partition is to begin."""
+
+    def __init__(self, job: Job, end: float) -> None:
+        self._states = {}
+        for topic, partitions in job.layout.items():
+            for partition in partitions:
+                offset = job.client.offset_before(topic, partition, end - job.settings.max_ahead)
+                self._states[partition_name(topic, partition)] = seal({"offset": offset, "history_until": end})
+
+    def list_parts(self) -> list[str]:
+        return list(self._states)
+
+    def build_part(self, step_id: str, for_part: str, resume_state: Sealed | None) -> "_Place":
+        return _Place(self._states[for_part])
+
+
+class _Place(StatefulSourcePartition[Samples, Sealed]):
+    def __init__(self, state: Sealed) -> None:
+        self._state = state
+
+    def next_batch(self) -> list[Samples]:
+        raise StopIteration
+
+    def snapshot(self) -> Sealed:
+        return self._state

@@ -85,11 +85,14 @@ def _only(step_id: str, findings: Stream[tuple[str, Finding]], kind: type) -> St
     )
 
 
-def compile_kernels(engine: Engine) -> None:
-    """Run a few samples through a throwaway shard, so that the first real batch does not wait for the compiler."""
+def compile_kernels(engine: Engine, until: float = np.inf) -> None:
+    """Run a few samples through a throwaway shard, so that the first real batch does not wait for the compiler.
+
+    With `until` below zero they are only put in order, and not scored.
+    """
     spare = Engine(engine.lineup, evidence=engine.evidence)
     samples = Samples(["warm-up"] * 4, np.arange(4.0), np.zeros(4))
-    batch = Batch(Progress("", 1, np.inf), samples, read_clock(Clock(60.0), samples, spare.stats))
+    batch = Batch(Progress("", 1, until), samples, read_clock(Clock(60.0), samples, spare.stats))
     for _, part in route([batch], spare.options, spare.stats):
         if len(part.samples):
             Shard(spare, None).on_batch([part])

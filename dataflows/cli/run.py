@@ -54,6 +54,8 @@ def run(config: str | None, **flags: Any) -> None:
 
     if flags["history"] and flags["prometheus"]:
         raise click.UsageError("pass either --history or --prometheus, not both")
+    if (flags["history_since"] or flags["history_until"]) and not settings.starts_warm:
+        raise click.UsageError("--since and --until are about a history: pass --history PATH or --prometheus URL")
 
     from ..live.runner import run_job
 

@@ -67,10 +67,10 @@ class _Gathered:
                     logger.warning("%s: skipped, as it lists incidents and not samples", path)
                     return
                 pieces += 1
-                for samples in reader.read(grid):
-                    samples["file"] = number
-                    self.shared |= bool(samples["series"].min(initial=keys) < keys)
-                    self.rows.append(samples)
+                samples = reader.read(grid)
+                samples["file"] = number
+                self.shared |= bool(samples["series"].min(initial=keys) < keys)
+                self.rows.append(samples)
             whole = evidence.needs_whole and pieces > 1
             if (evidence.consistent and not whole) or reading == _MOST_READINGS:
                 reader.finish()

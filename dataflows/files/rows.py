@@ -62,7 +62,7 @@ class Rows:
         for start in range(0, self._count, RUN):
             run = self.read(start, start + RUN)
             if (np.diff(run[field]) < 0).any():
-                self.write(start, run := _sorted(run, field))
+                self.write(start, run := sorted_by(run, field))
             marks.append(run[field][::_MARK_EVERY].copy())
             in_order, last = in_order and last <= run[field][0], run[field][-1]
         return self if in_order else self._merge(field, marks)
@@ -80,14 +80,14 @@ class Rows:
                     rows = self.read(taken[number], end)
                     parts.append(rows[: rows[field].searchsorted(edge)])
                     taken[number] += len(parts[-1])
-            merged.append(_sorted(_joined(parts), field))
+            merged.append(sorted_by(joined(parts), field))
         return merged
 
 
-def _joined(parts: list[NDArray[np.void]]) -> NDArray[np.void]:
+def joined(parts: list[NDArray[np.void]]) -> NDArray[np.void]:
     """As bytes, since numpy copies records a field at a time."""
     return np.concatenate([part.view(np.uint8) for part in parts]).view(parts[0].dtype)
 
 
-def _sorted(rows: NDArray[np.void], field: str) -> NDArray[np.void]:
+def sorted_by(rows: NDArray[np.void], field: str) -> NDArray[np.void]:
     return rows.take(np.argsort(rows[field], kind="stable"))

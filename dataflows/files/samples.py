@@ -21,6 +21,7 @@ from .loading import split_name
 from .numbers import Numbers, decimal_mark, parse_number, read_numbers
 from .options import FileOptions
 from .rejections import Rejections
+from .rows import joined, sorted_by
 from .table import ROW
 from .times import read_times
 
@@ -50,8 +51,12 @@ class SampleReader:
         self._unread: dict[str, None] = {}
         self._newest = -np.inf
 
-    def read(self, grid: Grid) -> Iterator[NDArray[np.void]]:
-        """The samples of each column of values, as `ROW`."""
+    def read(self, grid: Grid) -> NDArray[np.void]:
+        """The samples as `ROW`. Those of several columns are sorted by time, which spares a file in order a merge."""
+        columns = list(self._read_columns(grid)) or [np.zeros(0, ROW)]
+        return columns[0] if len(columns) == 1 else sorted_by(joined(columns), "time")
+
+    def _read_columns(self, grid: Grid) -> Iterator[NDArray[np.void]]:
         self.rejections.add("malformed", grid.malformed)
         self._malformed = self._malformed or "".join(grid.malformed[:1])
         self._rows += len(grid)

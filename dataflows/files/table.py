@@ -8,7 +8,7 @@ from math import inf
 import numpy as np
 from numpy.typing import NDArray
 
-from ...operators.data.samples import Samples
+from ...operators.data.samples import HashedKeys, Samples, series_ids
 from .rows import Rows
 
 # `series` is an index into the table's names, `value` is NaN where it is missing, and `label` marks an incident.
@@ -59,9 +59,10 @@ class Table:
         return self.rows.search("time", until) - self.rows.search("time", since)
 
     def batches(self, size: int, since: float = -inf, until: float = inf) -> Iterator[Samples]:
-        names = np.array(self.names, object)
+        names, ids = np.array(self.names, object), series_ids(self.names)
         for rows in self.rows.chunks(size, self.rows.search("time", since), self.rows.search("time", until)):
-            yield Samples(names[rows["series"]].tolist(), rows["time"].copy(), rows["value"].copy())
+            series = rows["series"].astype(np.intp)
+            yield Samples(HashedKeys(names[series].tolist(), ids[series]), rows["time"].copy(), rows["value"].copy())
 
     def by_series(self) -> Iterator[tuple[str, NDArray[np.float64], NDArray[np.float64], NDArray[np.bool_] | None]]:
         """Each series' key, timestamps, values and labels."""

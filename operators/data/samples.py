@@ -72,6 +72,8 @@ class Samples:
         optional: Any = (self.kinds, self.weights, self.starts, self.senders)
         columns: Any = (None if column is None else column[places] for column in optional)
         series = list(map(self.series.__getitem__, cast(list[int], places.tolist())))
+        if isinstance(self.series, HashedKeys):
+            series = HashedKeys(series, self.series.ids[places])
         return Samples(series, self.timestamps[places], self.values[places], *columns)
 
 

@@ -74,12 +74,6 @@ class Planner:
         histogram = xxh3_64_intdigest("\0".join([name, *others]).encode()) if "le" in labels else 0
         return Plan(tuple(dict.fromkeys(feeds)), (kept or not used) and not only_for_quantiles), histogram
 
-    def consumes(self, key: str, kind: int) -> bool:
-        """Whether a series that was scored before no longer reaches the detector."""
-        if self.plan(key, kind)[0].passed_on:
-            return False
-        return not any(derive.made(*split_key(key)) for derive in self.derives)
-
     def _find_readers(self, name: str, delta: bool) -> list[tuple[int, str]]:
         """The derives that may read a name, each with the name that it knows it by.
 

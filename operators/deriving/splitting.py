@@ -10,7 +10,7 @@ from xxhash import xxh3_64_intdigest
 
 from ...models.compiler.jit import record
 from ..config.options import DetectOptions
-from ..data.samples import UNDECLARED, Samples
+from ..data.samples import UNDECLARED, Samples, series_ids
 from ..data.stats import Stats
 from ..ordering.batch import Batch, Progress
 from ..ordering.clock import Reading
@@ -79,7 +79,7 @@ class Splitter:
             yield SHARD_KEYS[shard], Inputs(shard, fed[start:end], targets[start:end], progress, newest, revoked)
 
     def _take_inputs(self, samples: Samples, reading: Reading) -> tuple[NDArray[np.bool_], NDArray, NDArray]:
-        ids = np.fromiter(map(xxh3_64_intdigest, map(str.encode, samples.series)), np.uint64, len(samples))
+        ids = series_ids(samples.series)
         rows = self._rows(ids, samples)
         series = self._series.rows.take(rows)
         plans = self._plans.rows.take(series["plan"])
@@ -120,9 +120,8 @@ class Splitter:
             number = self._numbers[plan] = len(self._numbers)
             self._plans.append([(len(self._feeds), len(plan.feeds), plan.passed_on)])
             for recipe, target, *role in plan.feeds:
-                self._feeds.append(
-                    [(xxh3_64_intdigest(target.encode(), self._recipe_ids[recipe]), tuple(role), recipe)]
-                )
+                target_id = xxh3_64_intdigest(target.encode(), self._recipe_ids[recipe])
+                self._feeds.append([(target_id, tuple(role), recipe)])
                 self._targets.append([target])
         return number
 

@@ -118,7 +118,8 @@ def _judge_kinds(target: Record, work: Work, first: int, stop: int, step: Step) 
         if step.begin - source.followed_until < step.memory / 2:
             votes += int(course.verdict == COUNTER) - int(course.verdict == GAUGE)
             only_rising |= 0 < course.rises == course.seen - 1
-    verdict = COUNTER if votes > 0 else GAUGE if votes < 0 else target.verdict
+    # GAUGE is final: the memory of every new pod only rises for a while.
+    verdict = GAUGE if votes < 0 or target.verdict == GAUGE else COUNTER if votes > 0 else target.verdict
     if (verdict == COUNTER) != (target.verdict == COUNTER):
         target.total, target.continuous = np.nan, False
     target.verdict = verdict

@@ -73,6 +73,10 @@ class Sequencer:
         """A field of PRESENCE, by row."""
         return self._presence[field]
 
+    def presence(self, row: int) -> Any:
+        """A view of all that is known about a series' timing."""
+        return self._presence[row : row + 1]
+
     def only_rises(self, row: int) -> bool:
         """Whether the course of a series shows it to be a counter."""
         return bool(self._presence[row]["reading"]["course"]["verdict"] == COUNTER)

@@ -19,11 +19,12 @@ from ..data.stored import Sealed, seal, unseal
 from ..ordering import order
 from ..ordering.batch import Batch
 from ..ordering.renaming import Renamer
-from ..ordering.routing import ShardBatch, route
+from ..ordering.routing import ShardBatch, route, series_id
 from ..ordering.sequencer import Sequencer
 from . import advice
 from .alarm import deviation_event, no_data_event
 from .lineup import OFF, Lineup
+from .moves import Move, Moves, learned_by
 from .obsolete import Obsolete, settings_text
 from .roster import IGNORED, UNKNOWN, Roster
 from .silences import Change, Silences
@@ -44,6 +45,7 @@ class Engine:
     checkpoints: bool = True  # Bytewax asks for snapshots even when it will not store them
     evidence: bool = False  # emit what `group` needs
     history_until: float = -np.inf  # the end of an input that is only learned from, for a warm start
+    moves: Moves = field(default_factory=Moves)
     _shards: dict[int, "Shard"] = field(default_factory=dict)
 
     @property
@@ -84,6 +86,10 @@ class Shard(StatefulBatchLogic[ShardBatch, Finding, Sealed | None]):
         self._number: int | None = None
         if state:
             self._enrol(state["number"])
+        if self._rules_changed:
+            self._obsolete = Obsolete(engine.options, state["rules"])
+            if "paged" not in state["scorer"]:  # pages are loaded too late to be offered
+                self._offer_renamed()
 
     def on_batch(self, values: list[ShardBatch]) -> tuple[Iterable[Finding], bool]:
         if self._number is None:
@@ -158,10 +164,7 @@ class Shard(StatefulBatchLogic[ShardBatch, Finding, Sealed | None]):
 
     def _add_series(self, batch: ShardBatch, firsts: NDArray[np.int64]) -> None:
         room = self._engine.room()
-        if (lacking := self.roster.shortfall(min(room, len(firsts)))) > 0:
-            capacity = int(GROWTH * len(self.roster.names)) + lacking
-            for part in (self.roster, self.sequencer, self.scorer):
-                part.grow(capacity)
+        self._make_room(min(room, len(firsts)))
         samples = batch.samples[firsts]
         rows = np.full(len(firsts), UNKNOWN, np.int32)
         columns = (samples[name].tolist() for name in ("time", "arrival", "kind"))
@@ -177,6 +180,12 @@ class Shard(StatefulBatchLogic[ShardBatch, Finding, Sealed | None]):
         self._engine.stats.count("admitted", int(np.count_nonzero(rows >= 0)))
         if not self._engine.options.presets:
             advice.suggest_presets(self.roster.names[rows[rows >= 0]], self._engine.stats)
+
+    def _make_room(self, wanted: int) -> None:
+        if (lacking := self.roster.shortfall(wanted)) > 0:
+            capacity = int(GROWTH * len(self.roster.names)) + lacking
+            for part in (self.roster, self.sequencer, self.scorer):
+                part.grow(capacity)
 
     def _start(self, row: int, time: float) -> None:
         policy = self.policy(row)
@@ -286,16 +295,34 @@ class Shard(StatefulBatchLogic[ShardBatch, Finding, Sealed | None]):
             model = self.model(change.row, change.timestamp)
             yield Finding(0, no_data_event(change, self.roster.names[change.row], model, reason))
 
+    def _offer_renamed(self) -> None:
+        for row in self.roster.rows().tolist():
+            key, kind = self.roster.names[row], int(self.roster.kind[row])
+            if (new_key := self._obsolete.new_key(key, kind)) != key:
+                learned = learned_by(self.scorer, row).copy()
+                self._engine.moves.offer(Move(new_key, kind, self.sequencer.presence(row).copy(), learned))
+
+    def _take_renamed(self) -> None:
+        known, moves = set(self.roster.names), self._engine.moves.take(self._number or 0)
+        moves = sorted((move for move in moves if move.key not in known), key=lambda move: series_id(move.key))
+        self._make_room(len(moves))
+        rows = [self.roster.take_row(move.key, 0, move.kind) for move in moves]
+        self.roster.register(np.array([series_id(move.key) for move in moves], np.uint64), np.array(rows, np.int32))
+        for row, move in zip(rows, moves, strict=True):
+            self.sequencer.presence(row)[:], learned_by(self.scorer, row)[:] = move.presence, move.learned
+
     def _apply_new_rules(self) -> list[Finding]:
         """The rules differ from those in the stored state. This may close alarms, so it waits for the first batch."""
         found: list[Finding] = []
-        ignored, obsolete = [], Obsolete(self._engine.options)
+        ignored = []
+        self._take_renamed()
         for row in self.roster.rows().tolist():
             now = max(self.sequencer.watermark, self.sequencer.last_time(row))
             found += self._renew_policy(row, now)
-            policy, reason = self.policy(row), obsolete.reason(self.roster.names[row], int(self.roster.kind[row]))
-            if policy.ignore or reason:
-                found += self._close_alarms(row, now, reason or "ignored")
+            policy, key, kind = self.policy(row), self.roster.names[row], int(self.roster.kind[row])
+            ended = policy.ignore or self._obsolete.has_ended(key, kind)
+            if ended or self._obsolete.new_key(key, kind) != key:
+                found += self._close_alarms(row, now, "ignored" if ended else "renamed")
                 ignored.append(row)
             elif policy.silence != "alarm":
                 found += self._no_data(self.silences.end(row, now), "ignored")

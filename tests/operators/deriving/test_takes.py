@@ -109,6 +109,12 @@ def test_counters_with_no_telling_name_are_recognised_unless_a_rule_says_otherwi
     assert min(values(*faults, derive=derive, rules=[{"type": "gauge"}]).values()) > 3 * DAY
 
 
+def test_a_gauge_stays_one_when_its_new_pods_only_rise():
+    old = scraped(lambda time: 100 - time % 2, until=600, name="memory", pod="a")
+    new = scraped(lambda time: 100 + time / 1000, 600, 3 * HOUR, name="memory", pod="b")
+    assert min(values(old, new, derive=SUM | {"match": "memory"}).values()) > 99
+
+
 def test_labels_choose_the_inputs_and_name_the_results():
     inputs = [counter(1, app=app, env=env, code="200") for app in "ab" for env in ("prod", "dev", "test")]
     derive = SUM | {"by": ["app", "zone"], "rename": {"app": "service"}, "step": "5m", "scale": 60}

@@ -11,14 +11,17 @@ from bytewax.dataflow import Dataflow
 from bytewax.recovery import RecoveryConfig, init_db_dir
 from bytewax.testing import TestingSink, TestingSource, cluster_main, run_main
 
+from hurstwatch.dataflows.settings import Settings
 from hurstwatch.operators import DetectOptions, Sample, derive, detect
 from hurstwatch.operators.data.stats import Stats
 from hurstwatch.operators.deriving.deriver import Deriver
 from hurstwatch.operators.deriving.splitting import Splitter
 from hurstwatch.operators.ordering.batch import Batch, Progress, read_clock
 from hurstwatch.operators.ordering.clock import Clock
+from support.decoding import decode
 from support.pods import Service, prometheus_samples
-from support.streams import DAY, HOUR, START, columns, in_time_order, result_of, wave
+from support.producers import otlp_json
+from support.streams import DAY, HOUR, START, columns, in_time_order, result_of, wave, without
 
 HTTP = DetectOptions(presets=["http"])
 SUM = {"name": "out", "match": "requests_total", "take": "sum"}
@@ -95,6 +98,29 @@ def test_a_stored_series_that_no_longer_comes_through_is_closed_and_not_missed(t
         ("deviation", None),
         ("deviation", reason),
     ]
+
+
+def test_a_derived_series_that_is_no_longer_made_is_not_missed(tmp_path):
+    samples = in_time_order(samples_of(Service(2 * HOUR)), wave("other", 1 / 12, 60))
+    half = len(samples) // 2
+    assert resumed(tmp_path, (samples[:half], HTTP), (samples[half:], DetectOptions())).events == []
+
+
+def test_a_series_that_was_stored_with_its_process_id_goes_on_without_it(tmp_path):
+    def exported(samples, **options):
+        records = (otlp_json("load", {"process.pid": "7", "app": s.series}, s.timestamp, s.value) for s in samples)
+        return [decode(*records, **options).samples]
+
+    samples = in_time_order(*(wave(app, incidents=[3, 3.25]) for app in "abc"))
+    before, after = without(samples, 3.02), without(samples, 0, 3.02)
+    events = resumed(
+        tmp_path, (exported(before, drop_attributes=[]), DetectOptions()), (exported(after), Settings())
+    ).events
+    for app in "abc":
+        old, new = f'load{{app="{app}",process.pid="7"}}', f'load{{app="{app}"}}'
+        assert [event.reason for event in events if event.series == old] == [None, "renamed"]
+        assert START + 3.25 * DAY in [event.timestamp for event in events if event.series == new]
+    assert {event.kind for event in events} == {"deviation"}
 
 
 def test_a_rule_drops_a_label_from_the_identity():

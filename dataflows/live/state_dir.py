@@ -31,6 +31,12 @@ WHEN NEW.ser_change = X'{pickle.dumps(UNCHANGED).hex()}' BEGIN
     DELETE FROM snaps WHERE (step_id, state_key, snap_epoch) = (NEW.step_id, NEW.state_key, NEW.snap_epoch);
     SELECT RAISE(IGNORE);
 END"""
+# Left to itself, SQLite sorts the snapshots of a restart, contents and all, in a temporary file, and reads each about
+# ten times. With these statistics it takes them in the order of its index.
+_LOAD_IN_ORDER = """
+ANALYZE parts;
+DELETE FROM sqlite_stat1 WHERE tbl = 'snaps';
+INSERT INTO sqlite_stat1 VALUES ('snaps', 'sqlite_autoindex_snaps_1', '1000 1000 1000 1000')"""
 # SQLite makes a system call for each of its pages, so larger ones shorten a checkpoint. Its log holds a thousand.
 _LARGE_PAGES = "PRAGMA journal_mode = DELETE; PRAGMA page_size = 16384; VACUUM; PRAGMA journal_mode = WAL"
 
@@ -68,7 +74,7 @@ def prepare(folder: Path, layout: Mapping[str, list[int]], output: str) -> bool:
     except StateError as error:
         way_out = "Use that release" if "newer" in str(error) else "Restore a backup"
         raise HurstwatchError(f"cannot use the state in {folder}: {error}. {way_out}, or {START_AFRESH}") from None
-    _run_sql(folder / DATABASE, _SKIP_UNCHANGED)
+    _run_sql(folder / DATABASE, f"{_SKIP_UNCHANGED}; {_LOAD_IN_ORDER}")
     replace_file(folder / MANIFEST, json.dumps(manifest, indent=2).encode())
     return existed
 

@@ -46,7 +46,7 @@ class Settings(DetectOptions):
     group: str | None = None
     idle_after: Duration = Field(default=5.0, gt=0)
     state_dir: Path | None = None
-    checkpoint_interval: Duration = Field(default=60.0, ge=0.1)
+    checkpoint_interval: Duration = Field(default=20.0, ge=0.1)
     workers: int = Field(default=1, ge=1)
     process_id: int = Field(default=0, ge=0)
     addresses: Names = ()

@@ -43,9 +43,9 @@ class Trace:
     cpu_seconds: np.ndarray
     peak_bytes: int
 
-    def rate(self, to_the_stop: bool = False) -> float:
-        """Samples a second, leaving out the first twentieth of them. `to_the_stop` counts the last checkpoint too."""
-        first = int(np.searchsorted(self.scored, self.scored[-1] / 20))
+    def rate(self, to_the_stop: bool = False, after: int = 0) -> float:
+        """Samples a second, after the first twentieth of them or `after`. `to_the_stop` counts the last checkpoint."""
+        first = int(np.searchsorted(self.scored, after or self.scored[-1] / 20))
         end = self.stopped if to_the_stop else self.times[-1]
         return float((self.scored[-1] - self.scored[first]) / (end - self.times[first]))
 

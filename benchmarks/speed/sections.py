@@ -28,7 +28,7 @@ from .workload import STEP, identity, time_of, values_at
 
 TICKS, FORMAT_TICKS, PEER_TICKS = 200, 80, 30
 SCALING_REPEATS, SCALING_SECONDS = 5, 6
-LIVE_INTERVAL = 2.0  # seconds that stand for a minute: each checkpoint finds one new sample of every series
+LIVE_INTERVAL = 2.0  # seconds that stand for a minute: each checkpoint finds a new sample of every series
 
 
 def scoring(bench: Bench) -> Iterator[Row]:
@@ -96,7 +96,7 @@ def standstill(bench: Bench, series: int = 100_000) -> Iterator[Row]:
     live = bench.in_memory(series, LIVE_INTERVAL, checkpoints=8)
     live.settings["checkpoint_interval"] = LIVE_INTERVAL
     pauses = {"at one sample a minute": measure(live)[0].longest_pause}
-    (run,) = measure(bench.in_memory(series, checkpoints=2))
+    (run,) = measure(bench.in_memory(series, checkpoints=3))
     pauses["at full speed"] = run.longest_pause
     released = release.check_out(bench.folder)
     before = released and release.standstill(released, series)
@@ -108,11 +108,14 @@ def standstill(bench: Bench, series: int = 100_000) -> Iterator[Row]:
 
 def million(bench: Bench, series: int = 1_000_000) -> Iterator[Row]:
     """At full speed, which leaves longer journals, pauses and restarts than one sample a minute does."""
-    first = bench.in_memory(series, checkpoints=2)
+    first = bench.in_memory(series, checkpoints=5)
     (run,) = measure(first)
+    learning = float(run.times[np.searchsorted(run.scored, 2 * series)] - run.times[0])
+    rate = run.rate(after=2 * series)
     disk = sum(file.stat().st_size for file in first.settings["state_dir"].iterdir())
     (resumed,) = measure(replace(first, seconds=0))
-    yield f"{series:,} series", rate_text(run.rate()), ratio_text(run.rate() / (series / STEP), "a sample a minute")
+    yield f"{series:,} series", rate_text(rate), ratio_text(rate / (series / STEP), "a sample a minute")
+    yield "- the first two samples of each, whose records are new to the decoder", f"{learning:.0f} s", ""
     yield "- longest standstill", f"{run.longest_pause:.1f} s", ""
     yield "- peak memory, running or resuming", f"{max(run.peak_bytes, resumed.peak_bytes) / 1e9:.1f} GB", ""
     yield "- time to resume", f"{resumed.times[0]:.0f} s", ""

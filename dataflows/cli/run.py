@@ -27,7 +27,7 @@ from . import options
     "--until", "history_until", metavar="TIME", help="Where the topic takes over. [default: the history's end]"
 )
 @click.option("--state-dir", metavar="DIR", help="Folder for checkpoints. Without it a restart forgets everything.")
-@click.option("--checkpoint-interval", metavar="DURATION", help="[default: 60s]")
+@click.option("--checkpoint-interval", metavar="DURATION", help="[default: 20s]")
 @click.option("--model", metavar="FILE", help="Model file, watched for changes. [default: the pretrained model]")
 @options.model_topic_option
 @options.format_option

@@ -1,7 +1,7 @@
 """Turns batches of records into samples and rejects."""
 
 from codecs import BOM_UTF8
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -28,15 +28,16 @@ class Decoder:
     def __init__(self, options: DecodeOptions | None = None) -> None:
         self._options = options = options or DecodeOptions()
         self._formats = Formats(options)
-        self._quick: list[NativeBatch | TemplateBatch] = [
-            TemplateBatch(shape, self._decode_bare, options.max_record_bytes) for shape in SHAPES
-        ]
-        if options.format in ("auto", "json"):
-            self._quick.append(NativeBatch(options, self._formats.keys))
+        self._native = [NativeBatch(options, self._formats.keys)] if options.format in ("auto", "json") else []
+        templates = [TemplateBatch(shape, self._decode_probes, options.max_record_bytes) for shape in SHAPES]
+        self._quick = [*templates, *self._native]
 
     def decode(self, records: Records) -> Decoded:
+        return self._decode(records, self._quick)
+
+    def _decode(self, records: Records, quick: Sequence[NativeBatch | TemplateBatch]) -> Decoded:
         parts, left, payloads = [], np.arange(len(records)), records.values
-        for reader in self._quick:
+        for reader in quick:
             if len(left) > _FEW_RECORDS and reader.suits(payloads):
                 taken = reader.read(payloads)
                 if len(taken.origin) == len(records):
@@ -47,8 +48,8 @@ class Decoder:
                     payloads = [records.values[index] for index in left.tolist()]
         return merge([*parts, self._decode_each(records, left.tolist())])
 
-    def _decode_bare(self, payloads: list[bytes]) -> Decoded:
-        return self._decode_each(Records(payloads, lambda _: None, lambda _: None, int), range(len(payloads)))
+    def _decode_probes(self, payloads: list[bytes]) -> Decoded:
+        return self._decode(Records(payloads, lambda _: None, lambda _: None, int), self._native)
 
     def _decode_each(self, records: Records, indices: Iterable[int]) -> Decoded:
         out = Collector(records, self._options.max_record_samples)

@@ -23,7 +23,7 @@ LONGEST_RECORD = 2048
 
 class TemplateBatch:
     def __init__(self, shape: Shape, decode: Callable[[list[bytes]], Decoded], max_record_bytes: int) -> None:
-        """`decode` is the careful reader."""
+        """`decode` reads records without templates."""
         self._shape, self._decode = shape, decode
         self._longest = min(LONGEST_RECORD, max_record_bytes)
         self._table = TemplateTable()

@@ -17,7 +17,7 @@ import numpy as np
 
 from ...models.layout import Saved, as_bytes
 from ...models.scoring.kernel import SERIES
-from ...models.scoring.scorer import Scorer
+from ...models.scoring.scorer import Scored, Scorer
 from ...models.scoring.stored import ALARM_LAYOUT
 from ..data.stored import Sealed, StateError, seal, unseal
 from .journal import Journal, JournalingScorer, replay
@@ -70,6 +70,12 @@ class PagedScorer(JournalingScorer):
         self._stored_alarms = None
         self.journal = Journal() if paging else None
 
+    def score(self, *arguments: Any, **named: Any) -> Scored:
+        scored = super().score(*arguments, **named)
+        if self.journal and self.journal.samples > _room(self.capacity):  # of no more use, and it could grow for long
+            self.journal, self._all_due = Journal(), True
+        return scored
+
     def snapshot(self, used_rows: int) -> dict[str, Any]:
         """All but the series' rows. The pages whose turn it is are left in `written`."""
         if self.journal is None:
@@ -98,8 +104,7 @@ class PagedScorer(JournalingScorer):
             return PAGES
         if self._waiting_samples <= TURN_AFTER * rows and len(self._waiting) < MOST_WAITING:
             return 0
-        room = min(MOST_JOURNALED, rows * SERIES.itemsize / SAMPLE_BYTES)
-        return min(PAGES, max(1, ceil(PAGES * self._waiting_samples / room)))
+        return min(PAGES, max(1, ceil(PAGES * self._waiting_samples / _room(rows))))
 
     def _write_pages(self, count: int, rows: int) -> None:
         for turn in range(count):
@@ -134,3 +139,8 @@ class PagedScorer(JournalingScorer):
         if self.capacity:
             alarms = ALARM_LAYOUT.load(saved).reshape(self.capacity, -1)[:, : self.lanes]
             self._alarms[:, : alarms.shape[1]] = alarms
+
+
+def _room(rows: int) -> float:
+    """How many samples the journals of all pages may hold together."""
+    return min(MOST_JOURNALED, rows * SERIES.itemsize / SAMPLE_BYTES)

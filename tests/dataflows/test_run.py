@@ -149,7 +149,7 @@ def test_a_restart_resumes_and_commits_only_what_is_checkpointed(brokers, topic,
     send(brokers, source, SAMPLES[:during_an_alarm])
     flags = ["--state-dir", tmp_path, "--client", client_name]
     with connect(Connection(brokers=brokers)) as client:
-        with Job(brokers, source, output, *flags) as job:
+        with Job(brokers, source, output, *flags, checkpoint_interval="1h") as job:
             assert job.drained(during_an_alarm).metric("open_alarms") == 1
             assert client.committed(f"hurstwatch.{output}", source, 0) is None
             assert "in use by another job" in refusal("run", "--input", source, "--output", output, *flags)

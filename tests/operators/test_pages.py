@@ -83,7 +83,7 @@ def test_a_restart_at_any_checkpoint_gives_the_same_state(seed):
 def test_a_checkpoint_costs_what_changed():
     twins = Twins()
     twins.add_series(10 * PAGES)
-    twins.score(1000)
+    twins.score(1200)
     whole = len(pickle.dumps(twins.plain.snapshot(twins.rows)))
     assert whole < twins.checkpoint() < 1.5 * whole, "after a long catch-up, every page and no journal"
     twins.score(1)

@@ -1,36 +1,69 @@
-"""A group's own history: the peak of its pooled evidence on each of the last four weeks' days."""
+"""A group's own history: the typical hourly peak of its surprise, and its daily peaks for four weeks."""
 
 from ..compiler.jit import Record, inlined, record
 
 DAYS = 28
 MINUTES_A_DAY = 1440
-PEAK_UNIT = 0.125  # a peak is stored in one byte, where 0 is a day on which the group was not watched
-LEAST_USUAL = 2.0  # or the first ripple in a very calm group would page
-YOUTH = 3.0  # added to the usual peak of a group with no history, and less with each day
+PEAK_UNIT = 0.125  # a peak is stored in one byte, where 0 is a time in which the group was not watched
+
+# The typical hourly peak is a running mean. It starts high, so that a new group needs more, and no incident can raise
+# it by much. A very calm group is given the least, or its first ripple would page.
+TYPICAL_HOURS = 168
+FIRST_TYPICAL, FIRST_HOURS = 4.0, 6
+LEAST_TYPICAL, LARGEST_RISE = 0.75, 4.0
 
 DAILY, WEEKLY, MONTHLY, NEVER_SEEN = range(1, 5)
 WEEKLY_FROM, MONTHLY_FROM = 4, 14  # days between recurrences
 CLEAR_RECORD = 1.5  # a healthy group sets a narrow record about once a month
 
-HISTORY = record(day="i4", silent_days="u4", today="u1", peaks=("u1", DAYS))  # the newest day comes first
+HISTORY = record(
+    hour="i4",
+    typical="f4",
+    silent_days="u4",  # a bit for each day, from today back
+    hours="u1",  # that `typical` is the mean of
+    this_hour="u1",
+    today="u1",
+    peaks=("u1", DAYS),  # from yesterday back
+)
 
 
 @inlined
-def turn_to(history: Record, day: int) -> bool:
-    """Move on to a day. Returns whether it is a new one."""
-    passed = day - history.day
+def turn_to(history: Record, hour: int) -> bool:
+    """Move on to an hour. Returns whether it is in a new day."""
+    if hour != history.hour and history.this_hour:
+        typical, peak = _mean_peak(history), (history.this_hour - 1) * PEAK_UNIT
+        history.hours = min(history.hours + 1, TYPICAL_HOURS)
+        history.typical = typical + min(peak - typical, LARGEST_RISE) / (FIRST_HOURS + history.hours)
+        history.this_hour = 0
+    passed = hour // 24 - history.hour // 24
     for _ in range(min(passed, DAYS + 1)):
         for age in range(DAYS - 1, 0, -1):
             history.peaks[age] = history.peaks[age - 1]
         history.peaks[0], history.today = history.today, 0
         history.silent_days <<= 1
-    history.day = day
+    history.hour = hour
     return passed > 0
 
 
 @inlined
-def learn(history: Record, pooled: float) -> None:
-    history.today = max(history.today, min(1 + int(pooled / PEAK_UNIT), 255))
+def learn(history: Record, surprise: float, pooled: float) -> None:
+    """Persistence stays out of the hourly peaks, or one long alarm would blind the group for a week."""
+    history.this_hour, history.today = max(history.this_hour, _level(surprise)), max(history.today, _level(pooled))
+
+
+@inlined
+def _level(peak: float) -> int:
+    return min(1 + int(peak / PEAK_UNIT), 255)
+
+
+@inlined
+def _mean_peak(history: Record) -> float:
+    return history.typical if history.hours else FIRST_TYPICAL
+
+
+@inlined
+def typical_peak(history: Record) -> float:
+    return max(_mean_peak(history), LEAST_TYPICAL)
 
 
 @inlined
@@ -48,19 +81,18 @@ def usual_peak(history: Record) -> float:
     while days and low < high:
         middle = (low + high + 1) // 2
         low, high = (middle, high) if 3 * days_reaching(history, middle) >= 2 * days else (low, middle - 1)
-    return max(low * PEAK_UNIT, LEAST_USUAL) + YOUTH / (1 + days)
+    return low * PEAK_UNIT
 
 
 @inlined
 def severity_of(history: Record, pooled: float) -> int:
     if not days_reaching(history, max(1, int((pooled - CLEAR_RECORD) / PEAK_UNIT))):
         return NEVER_SEEN
-    return _by_recurrence(history, days_reaching(history, min(1 + int(pooled / PEAK_UNIT), 255)))
+    return _by_recurrence(history, days_reaching(history, _level(pooled)))
 
 
 @inlined
 def severity_of_silence(history: Record) -> int:
-    """Bit 0 of `silent_days` is today, which does not count."""
     days = 0
     for age in range(1, DAYS + 1):
         days += (history.silent_days >> age) & 1 != 0

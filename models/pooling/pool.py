@@ -1,8 +1,8 @@
 """Pools the evidence of each group, minute by minute, and judges it against the group's history.
 
-The pooled evidence is a weighted mean over the three series that weigh most, and the *strength* is how far it exceeds
-the group's usual daily peak. A larger or noisier group has higher peaks, and so needs more. What a group learns does
-not depend on any incident.
+The pooled evidence is the mean of the three largest surprises, or the largest persistence if that is more. Its
+*strength* is how far it exceeds the group's typical hourly peak. A larger or noisier group has higher peaks, and so
+needs more. What a group learns does not depend on any incident.
 """
 
 import math
@@ -12,25 +12,28 @@ from numpy.typing import NDArray
 
 from ..compiler.jit import Record, compiled, inlined, record
 from . import history
-from .evidence import JOINED, RETURNED, ROLL_CALL, SAMPLE, SILENT
+from .evidence import JOINED, RETURNED, SAMPLE, SILENT
 
-SHARES = (0.4, 0.33, 0.27)
+WITNESSES = 3
+LARGEST_LEAD = 8.0  # of the first surprise over the second, so that one stray sample cannot page
 LONGEST_SPAN = 15  # minutes; a sample counts for its step, up to this
 
-# A strength from UNUSUAL on keeps an incident open, and counts when many groups have it. To open one by itself, a group
-# must reach the bar, which rises with the fleet, since more groups have more chances.
-UNUSUAL = 1.0
-LOWEST_BAR = 1.0
-BAR_PER_LOG_GROUPS = 0.45
+# To open an incident by itself, a group's strength must reach the bar. That rises with the fleet, since more groups
+# have more chances.
+LOWEST_BAR, BAR_SLOPE, FEW_GROUPS = 3.0, 1.75, 4
+# Strength is counted from no further than this below the group's usual daily peak. One series gets less allowance.
+SURPRISE_ALLOWANCE, PERSISTENCE_ALLOWANCE = 4.5, 0.75
+DISTURBED, LASTING = 2.0, 3.25  # the strength, or the persistence, that keeps an incident open
+# From this strength on, and this far above its usual daily peak, a group counts towards a crowd.
+UNUSUAL, ABOVE_USUAL = 1.5, 0.5
 
 # A group is silent when this share of its series stopped together, less any that took their place.
 SILENT_SHARE, HEARD_SHARE = 0.5, 0.25
 TOGETHER = 30  # minutes
-SILENCE_STRENGTH = 8.0
+SILENCE_STRENGTH = 6.0
 
 GROUP = record(
     id="u8",
-    hour="i4",
     answers="u4",  # to this hour's roll call
     size="u4",  # the answers to the last one
     missing="i4",
@@ -48,7 +51,8 @@ VERDICT = record(
     severity="i8",
     days="i8",  # of history
     first_today="?",
-    alarm="?",
+    disturbed="?",
+    unusual="?",
     certain="?",  # an incident whatever the bar: a silence, or an alarm that pages alone
     silent="?",
     heard="?",  # the silence is over
@@ -56,12 +60,18 @@ VERDICT = record(
 
 
 def bar_for(groups: int) -> float:
-    return LOWEST_BAR + BAR_PER_LOG_GROUPS * math.log(max(groups, 1))
+    """It grows as the largest of so many normal variables does."""
+    return LOWEST_BAR + BAR_SLOPE * (math.sqrt(math.log(max(groups, FEW_GROUPS))) - math.sqrt(math.log(FEW_GROUPS)))
+
+
+def weights(evidence: NDArray) -> NDArray[np.floating]:
+    """What series are ranked by."""
+    return np.maximum(evidence["surprise"], evidence["persistence"])
 
 
 def last_minutes(evidence: NDArray) -> NDArray[np.int64]:
     """The last minute in which each record still counts."""
-    spans = np.clip(np.round(evidence["step"] / 60), 1, LONGEST_SPAN) * (evidence["weight"] > 0)
+    spans = np.clip(np.round(evidence["step"] / 60), 1, LONGEST_SPAN) * (weights(evidence) > 0)
     return evidence["minute"] + np.where(evidence["kind"] == SILENT, LONGEST_SPAN, spans).astype(np.int64) - 1
 
 
@@ -89,32 +99,42 @@ def judge(evidence: NDArray, lasts: NDArray, rows: NDArray, groups: NDArray, sin
 
 @inlined
 def _judge_minute(group: Record, evidence: NDArray, lasts: NDArray, fresh: int, verdict: Record) -> bool:
-    verdict.first_today = history.turn_to(group.history, verdict.minute // history.MINUTES_A_DAY)
-    verdict.alarm, verdict.certain, verdict.step = False, False, 0.0
-    was_silent, watched, weighs = group.silent, False, False
+    if verdict.minute // 60 != group.history.hour:
+        group.size, group.answers = group.answers if group.answers and not group.silent else group.size, 0
+    verdict.first_today = history.turn_to(group.history, verdict.minute // 60)
+    verdict.certain, verdict.step = False, 0.0
+    was_silent, watched, persistence = group.silent, False, 0.0
     for at in range(fresh, verdict.end):
         each = evidence[at]
         _count(group, each)
         watched |= each.eligible
-        weighs |= each.weight > 0
-        verdict.alarm |= each.alarm
+        persistence = max(persistence, each.persistence)
         verdict.certain |= each.alarm and each.pages_alone
-        verdict.step = max(verdict.step, each.step if each.weight > 0 or each.alarm else 0.0)
-    pooled = _pooled(evidence, lasts, verdict, _size(group)) if weighs else 0.0
-    verdict.strength = pooled - history.usual_peak(group.history) if pooled > history.LEAST_USUAL else 0.0
+        verdict.step = max(verdict.step, each.step if each.surprise > 0 or each.alarm else 0.0)
+    surprise = _mean_surprise(evidence, lasts, verdict) if verdict.step else 0.0
     verdict.silent, verdict.heard = group.silent, was_silent and not group.silent
+    _compare(group.history, surprise, persistence, verdict)
+    verdict.disturbed = verdict.strength >= DISTURBED or persistence >= LASTING
     if watched:
-        history.learn(group.history, pooled)
-    fell_silent = group.silent and not was_silent
-    notable = verdict.strength >= UNUSUAL or verdict.alarm or fell_silent
-    if notable:
-        verdict.severity = history.severity_of(group.history, pooled)
-        verdict.days = history.days_reaching(group.history, 1)
-    if fell_silent:
+        history.learn(group.history, surprise, max(surprise, persistence))
+    if group.silent and not was_silent:
         verdict.certain, verdict.strength = True, SILENCE_STRENGTH
         verdict.severity = history.severity_of_silence(group.history)
+        verdict.days = history.days_reaching(group.history, 1)
         group.history.silent_days |= 1
-    return notable or verdict.first_today or verdict.heard
+    return verdict.disturbed or verdict.unusual or verdict.certain or verdict.first_today or verdict.heard
+
+
+@inlined
+def _compare(past: Record, surprise: float, persistence: float, verdict: Record) -> None:
+    pooled = max(surprise, persistence)
+    verdict.strength, verdict.unusual = pooled - history.typical_peak(past), False
+    if verdict.strength >= UNUSUAL or verdict.certain:
+        typical, usual = history.typical_peak(past), history.usual_peak(past)
+        together = surprise - max(typical, usual - SURPRISE_ALLOWANCE)
+        verdict.strength = max(together, persistence - max(typical, usual - PERSISTENCE_ALLOWANCE))
+        verdict.unusual = pooled >= usual + ABOVE_USUAL
+        verdict.severity, verdict.days = history.severity_of(past, pooled), history.days_reaching(past, 1)
 
 
 @inlined
@@ -125,11 +145,6 @@ def _size(group: Record) -> int:
 @inlined
 def _count(group: Record, each: Record) -> None:
     """Keep track of how many series the group has, and of whether most of them have stopped."""
-    hour = each.minute * 60 // ROLL_CALL
-    if hour != group.hour:
-        if group.answers and not group.silent:
-            group.size = group.answers
-        group.hour, group.answers = hour, 0
     group.answers += each.answers
     if each.kind == SAMPLE or (each.kind == JOINED and not group.size):
         return
@@ -142,23 +157,30 @@ def _count(group: Record, each: Record) -> None:
 
 
 @inlined
-def _pooled(evidence: NDArray, lasts: NDArray, verdict: Record, size: int) -> float:
-    """A series counts once, with its heaviest record."""
-    total = shares = 0.0
-    first = second = -1
-    for rank in range(len(SHARES)):
-        best = -1
-        for at in range(verdict.start, verdict.end):
-            each = evidence[at]
-            heavier = each.weight > (evidence[best].weight if best >= 0 else 0.0) and lasts[at] >= verdict.minute
-            if heavier and not _same_series(evidence, at, first) and not _same_series(evidence, at, second):
-                best = at
-        if best >= 0 or rank < size:
-            shares += SHARES[rank]
-            total += SHARES[rank] * (evidence[best].weight if best >= 0 else 0.0)
-        if best >= 0:
-            first, second = best, first
-    return total / shares
+def _mean_surprise(evidence: NDArray, lasts: NDArray, verdict: Record) -> float:
+    """A series counts once, with its largest."""
+    first = _most_surprising(evidence, lasts, verdict, -1, -1)
+    second = _most_surprising(evidence, lasts, verdict, first, -1)
+    third = _most_surprising(evidence, lasts, verdict, first, second)
+    runner_up = _surprise_at(evidence, second)
+    leader = min(_surprise_at(evidence, first), runner_up + LARGEST_LEAD)
+    return (leader + runner_up + _surprise_at(evidence, third)) / WITNESSES
+
+
+@inlined
+def _most_surprising(evidence: NDArray, lasts: NDArray, verdict: Record, taken: int, also_taken: int) -> int:
+    """The place of a record of any other series than those at the two places given, or -1."""
+    best = -1
+    for at in range(verdict.start, verdict.end):
+        larger = evidence[at].surprise > _surprise_at(evidence, best) and lasts[at] >= verdict.minute
+        if larger and not _same_series(evidence, at, taken) and not _same_series(evidence, at, also_taken):
+            best = at
+    return best
+
+
+@inlined
+def _surprise_at(evidence: NDArray, place: int) -> float:
+    return evidence[place].surprise if place >= 0 else 0.0
 
 
 @inlined

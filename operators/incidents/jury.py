@@ -90,7 +90,7 @@ class Jury:
 
     def _forget(self, today: int) -> None:
         """Drop the groups whose whole history has expired."""
-        kept = np.flatnonzero((self._groups["history"]["day"] >= today - DAYS) | self._groups["silent"])
+        kept = np.flatnonzero((self._groups["history"]["hour"] // 24 >= today - DAYS) | self._groups["silent"])
         if len(kept) < len(self._ids):
             self._groups, self._ids = self._groups.take(kept), self._ids[kept]
 

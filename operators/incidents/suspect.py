@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...models.pooling.evidence import SILENT
-from ...models.pooling.pool import SILENCE_STRENGTH, VERDICT
+from ...models.pooling.pool import SILENCE_STRENGTH, VERDICT, weights
 from .jury import Judged
 from .membership import Membership, Trait
 
-TELLING_WEIGHT = 2.0  # a series that weighs less is no member, unless it is the first of its group
+TELLING_WEIGHT = 3.0  # a series that weighs less is no member, unless it is the first of its group
 TRAIT_WITNESSES = 3
 
 
@@ -27,7 +27,8 @@ class Verdict(NamedTuple):
     severity: int
     days: int
     first_today: bool
-    alarm: bool
+    disturbed: bool
+    unusual: bool
     certain: bool
     silent: bool
     heard: bool
@@ -58,9 +59,9 @@ class Suspect:
             return [verdict.start]
         span = slice(verdict.start, verdict.end)
         records = judged.evidence[span]
-        weights = np.where(records["kind"] == SILENT, SILENCE_STRENGTH * verdict.silent, records["weight"])
-        weights[judged.last_minutes[span] < verdict.minute] = 0
-        order = np.argsort(-weights, kind="stable")[: max(1, np.count_nonzero(weights >= TELLING_WEIGHT))]
+        weighed = np.where(records["kind"] == SILENT, SILENCE_STRENGTH * verdict.silent, weights(records))
+        weighed[judged.last_minutes[span] < verdict.minute] = 0
+        order = np.argsort(-weighed, kind="stable")[: max(1, np.count_nonzero(weighed >= TELLING_WEIGHT))]
         return (order + verdict.start).tolist()
 
     @cached_property
@@ -89,7 +90,5 @@ class Suspect:
             if record["kind"] == SILENT:
                 yield Sighting(SILENCE_STRENGTH, name, float(record["time"]), None, None)
             else:
-                weight, time, value, expected = (
-                    float(record[each]) for each in ("weight", "time", "value", "expected")
-                )
-                yield Sighting(weight, name, time, value, expected)
+                time, value, expected = (float(record[each]) for each in ("time", "value", "expected"))
+                yield Sighting(float(weights(record)), name, time, value, expected)

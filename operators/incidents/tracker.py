@@ -5,7 +5,7 @@ from itertools import groupby
 from typing import Any
 
 from ...models.pooling.history import MINUTES_A_DAY
-from ...models.pooling.pool import UNUSUAL, bar_for
+from ...models.pooling.pool import bar_for
 from ..data.incident import Incident
 from .case import Case
 from .fleet import Fleet
@@ -53,12 +53,13 @@ class Tracker:
         for suspect in sorted(suspects, key=lambda suspect: -suspect.verdict.strength):
             verdict = suspect.verdict
             case = next((case for case in self._cases if case.holds(verdict.group, minute)), None)
-            if case and (verdict.certain or verdict.strength >= UNUSUAL):
+            is_strong = verdict.certain or verdict.strength >= bar
+            if case and (is_strong or verdict.unusual):
                 case.take(suspect)
-            elif case and (verdict.alarm or verdict.heard):
+            elif case and (verdict.disturbed or verdict.heard):
                 case.prolong(suspect)
-            elif verdict.certain or verdict.strength >= UNUSUAL:
-                (strong if verdict.certain or verdict.strength >= bar else weak).append(suspect)
+            elif is_strong or verdict.unusual:
+                (strong if is_strong else weak).append(suspect)
         if strong or weak:
             self._place(minute, strong, weak)
         for case in self._cases:

@@ -1,12 +1,13 @@
-"""Gathers what a shard has to tell the group operator. It keeps nothing between batches, so nothing is stored."""
+"""Gathers what a shard has to tell the group operator."""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...models.layout import Layout, Saved
 from ...models.model import Model
-from ...models.pooling.evidence import EVIDENCE, RETURNED, SILENT, weigh
+from ...models.pooling.evidence import EVIDENCE, MEMORY, RETURNED, SILENT, weigh
 from ...models.scoring.scorer import Scored
 from ..config.rules import Policy
 from ..data.events import Evidence, Finding
@@ -14,23 +15,32 @@ from ..ordering.routing import series_id
 from .roster import Roster
 from .silences import Change
 
+_MEMORY = Layout(MEMORY)
+
 
 class Witness:
-    def __init__(self, roster: Roster, policies: Sequence[Policy]) -> None:
+    def __init__(self, roster: Roster, policies: Sequence[Policy], state: Saved | None) -> None:
+        self._memories = _MEMORY.load(state) if state else np.zeros(0, MEMORY)
         self._roster, self._policies = roster, policies
         self._records: list[NDArray] = []
         self._names: list[NDArray] = []
         self._told = -np.inf
 
+    def state(self) -> Saved:
+        return _MEMORY.save(self._memories[: self._roster.used])
+
     def see(self, rows: NDArray, times: NDArray, scored: Scored, models: Sequence[Model], chosen: NDArray) -> None:
         """Weigh scored samples. `chosen` is the index in `models` of the live model of each, or -1."""
         policies, numbers = self._policies, self._roster.policy[rows]
         thresholds = np.array([*(model.threshold for model in models), np.inf])
-        shifts = np.array([policy.options.threshold_shift for policy in policies])
-        samples = self._roster.ids_by_row()[rows], times, scored.score[0] - thresholds[chosen] - shifts[numbers]
+        shifts = np.array([policy.options.threshold_shift for policy in policies])[numbers]
+        if (lacking := len(self._roster.names) - len(self._memories)) > 0:
+            self._memories = np.concatenate([self._memories, np.zeros(lacking, MEMORY)], dtype=MEMORY)
+        samples = rows, self._roster.ids_by_row()[rows], times, scored.score[0] - thresholds[chosen] - shifts, shifts
         band = scored.value, scored.expected, scored.low, scored.high
+        results = scored.scored, *band, scored.alarm[0], scored.step, scored.first, scored.eligible
         records, places = np.zeros(len(rows), EVIDENCE), np.empty(len(rows), np.int64)
-        count = weigh(samples, (*band, scored.alarm[0], scored.step, scored.first, scored.eligible), records, places)
+        count = weigh(self._memories, samples, results, records, places)
         if not count:
             return
         records, places = records[:count].copy(), places[:count]

@@ -13,11 +13,11 @@ from hurstwatch.operators.ordering.routing import SHARD_KEYS, series_id
 from support.streams import DAY, HOUR, START
 
 
-def tell(grouper, time, keys, weight, history_until=-np.inf):
+def tell(grouper, time, keys, weight, history_until=-np.inf, alone=True):
     """The events of a minute in which these series weigh so much."""
     records = np.zeros(len(keys), EVIDENCE)
     records["series"] = np.fromiter(map(series_id, keys), np.uint64)
-    fields = {"minute": time // 60, "time": time, "weight": weight, "step": 60, "eligible": True, "value": 1}
+    fields = {"minute": time // 60, "time": time, "surprise": weight, "persistence": np.multiply(weight, alone), "step": 60, "eligible": True, "value": 1}
     for field, value in fields.items():
         records[field] = value
     first = Evidence(0, time + 60, records, np.array(keys, object), history_until)
@@ -45,7 +45,7 @@ def test_a_large_group_pages_no_more_often_than_a_small_one():
         grouper, paged[size] = Grouper(GroupOptions(), None), 0
         for hour in range(0, 28 * 24, 4):
             keys = [f'm{n}{{host="a"}}' for n in range(size)]
-            events = tell(grouper, START + hour * HOUR, keys, rng.exponential(1.5, size))
+            events = tell(grouper, START + hour * HOUR, keys, rng.exponential(2.5, size), alone=False)
             paged[size] += sum(event.state == "firing" for event in events) * (hour > 7 * 24)
     assert paged[500] <= paged[5] + 3 and paged[5] > 0
 
@@ -65,8 +65,8 @@ def test_groups_that_are_each_below_the_bar_page_when_much_of_a_zone_is():
     for slow, zones in ((keys[::10], []), (keys[10:20], ["z1"])):
         grouper = Grouper(GroupOptions(), None)
         for day in range(14):
-            tell(grouper, START + day * DAY, keys, 5)
-        assert [page.labels["zone"] for page in tell(grouper, START + 14 * DAY, slow, 7.5)] == zones
+            tell(grouper, START + day * DAY, keys, 3)
+        assert [page.labels["zone"] for page in tell(grouper, START + 14 * DAY, slow, 5)] == zones
 
 
 def test_history_teaches_and_raises_no_event():

@@ -36,7 +36,7 @@ def real(name: str, step: int) -> Iterator[Host]:
 def simulated(hosts: int, days: int, step: int, rough: bool, seed: int) -> Iterator[Host]:
     """Healthy hosts, whose series have a daily wave and fractional Gaussian noise.
 
-    On a `rough` host only the first is like that. The others have weekends, jobs, bursts, heavy tails and sparse counts.
+    On a `rough` host only the first is like that. The others have weekends, jobs, bursts, heavy tails or rare counts.
     """
     times = START + np.arange(0, days * DAY, step, dtype=float)
     for number in range(hosts):

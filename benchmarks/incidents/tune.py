@@ -1,6 +1,6 @@
 """What the constants of models/pooling/ give on smd/fleet-train and on simulations. Scores are cached, so it is quick.
 
-    python -m benchmarks.incidents.tune [NAME=VALUE]...
+python -m benchmarks.incidents.tune [NAME=VALUE]...
 """
 
 import os
@@ -72,7 +72,9 @@ def weighed(hosts: Iterable[dict[str, np.ndarray]]) -> Evidence:
         count = evidence.weigh(np.zeros(len(keys), evidence.MEMORY), samples, results, records, places)
         parts.append(records[:count].copy())
         names.append(keys[rows[places[:count]]])
-    return Membership(None).assign(Evidence(0, 0, np.concatenate(parts, dtype=evidence.EVIDENCE), np.concatenate(names)))
+    return Membership(None).assign(
+        Evidence(0, 0, np.concatenate(parts, dtype=evidence.EVIDENCE), np.concatenate(names))
+    )
 
 
 def events_at(found: Evidence, groups: int, offsets: Iterable[float]) -> Iterator[list[Incident]]:

@@ -6,8 +6,8 @@ DAYS = 28
 MINUTES_A_DAY = 1440
 PEAK_UNIT = 0.125  # a peak is stored in one byte, where 0 is a time in which the group was not watched
 
-# The typical hourly peak is a running mean. It starts high, so that a new group needs more, and no incident can raise
-# it by much. A very calm group is given the least, or its first ripple would page.
+# The typical hourly peak is a running mean. It starts high, so that a new group needs more, and once settled no
+# incident can raise it by much. A very calm group is given the least, or its first ripple would page.
 TYPICAL_HOURS = 168
 FIRST_TYPICAL, FIRST_HOURS = 4.0, 6
 LEAST_TYPICAL, LARGEST_RISE = 0.75, 4.0
@@ -33,7 +33,8 @@ def turn_to(history: Record, hour: int) -> bool:
     if hour != history.hour and history.this_hour:
         typical, peak = _mean_peak(history), (history.this_hour - 1) * PEAK_UNIT
         history.hours = min(history.hours + 1, TYPICAL_HOURS)
-        history.typical = typical + min(peak - typical, LARGEST_RISE) / (FIRST_HOURS + history.hours)
+        rise = min(peak - typical, LARGEST_RISE) if history.hours == TYPICAL_HOURS else peak - typical
+        history.typical = typical + rise / (FIRST_HOURS + history.hours)
         history.this_hour = 0
     passed = hour // 24 - history.hour // 24
     for _ in range(min(passed, DAYS + 1)):

@@ -1,8 +1,8 @@
 """Pools the evidence of each group, minute by minute, and judges it against the group's history.
 
-The pooled evidence is the mean of the three largest surprises, or the largest persistence if that is more. Its
-*strength* is how far it exceeds the group's typical hourly peak. A larger or noisier group has higher peaks, and so
-needs more. What a group learns does not depend on any incident.
+The pooled evidence is the mean of the three largest surprises and a little for all the others, or the largest
+persistence if that is more. Its *strength* is how far it exceeds the group's typical hourly peak. A larger or noisier
+group has higher peaks, and so needs more. What a group learns does not depend on any incident.
 """
 
 import math
@@ -16,11 +16,12 @@ from .evidence import JOINED, RETURNED, SAMPLE, SILENT
 
 WITNESSES = 3
 LARGEST_LEAD = 8.0  # of the first surprise over the second, so that one stray sample cannot page
+BREADTH, BREADTH_UNIT = 0.75, 6.0  # what the surprises of all the other series add
 LONGEST_SPAN = 15  # minutes; a sample counts for its step, up to this
 
 # To open an incident by itself, a group's strength must reach the bar. That rises with the fleet, since more groups
 # have more chances.
-LOWEST_BAR, BAR_SLOPE, FEW_GROUPS = 3.0, 1.75, 4
+LOWEST_BAR, BAR_SLOPE, FEW_GROUPS = 3.2, 1.25, 4
 # Strength is counted from no further than this below the group's usual daily peak. One series gets less allowance.
 SURPRISE_ALLOWANCE, PERSISTENCE_ALLOWANCE = 4.5, 0.75
 DISTURBED, LASTING = 2.0, 3.25  # the strength, or the persistence, that keeps an incident open
@@ -111,7 +112,7 @@ def _judge_minute(group: Record, evidence: NDArray, lasts: NDArray, fresh: int, 
         persistence = max(persistence, each.persistence)
         verdict.certain |= each.alarm and each.pages_alone
         verdict.step = max(verdict.step, each.step if each.surprise > 0 or each.alarm else 0.0)
-    surprise = _mean_surprise(evidence, lasts, verdict) if verdict.step else 0.0
+    surprise = _pooled_surprise(evidence, lasts, verdict) if verdict.step else 0.0
     verdict.silent, verdict.heard = group.silent, was_silent and not group.silent
     _compare(group.history, surprise, persistence, verdict)
     verdict.disturbed = verdict.strength >= DISTURBED or persistence >= LASTING
@@ -157,14 +158,27 @@ def _count(group: Record, each: Record) -> None:
 
 
 @inlined
-def _mean_surprise(evidence: NDArray, lasts: NDArray, verdict: Record) -> float:
+def _pooled_surprise(evidence: NDArray, lasts: NDArray, verdict: Record) -> float:
     """A series counts once, with its largest."""
     first = _most_surprising(evidence, lasts, verdict, -1, -1)
     second = _most_surprising(evidence, lasts, verdict, first, -1)
     third = _most_surprising(evidence, lasts, verdict, first, second)
     runner_up = _surprise_at(evidence, second)
     leader = min(_surprise_at(evidence, first), runner_up + LARGEST_LEAD)
-    return (leader + runner_up + _surprise_at(evidence, third)) / WITNESSES
+    following = runner_up + _surprise_at(evidence, third)
+    others = max(_total_surprise(evidence, lasts, verdict) - _surprise_at(evidence, first) - following, 0.0)
+    return (leader + following) / WITNESSES + BREADTH * math.log1p(others / BREADTH_UNIT)
+
+
+@inlined
+def _total_surprise(evidence: NDArray, lasts: NDArray, verdict: Record) -> float:
+    """The records of a series within a minute lie side by side."""
+    total = largest = 0.0
+    for at in range(verdict.start, verdict.end):
+        if at > verdict.start and not _same_series(evidence, at, at - 1):
+            total, largest = total + largest, 0.0
+        largest = max(largest, evidence[at].surprise if lasts[at] >= verdict.minute else 0.0)
+    return total + largest
 
 
 @inlined

@@ -80,7 +80,7 @@ class Shard(StatefulBatchLogic[ShardBatch, Finding, Sealed | None]):
         self.sequencer = Sequencer(engine.options, state.get("sequencer"))
         self.silences = Silences(state.get("silences"))
         self.scorer = self.scorer_type.restore(state["scorer"], lanes) if state else self.scorer_type(lanes)
-        self._witness = Witness(self.roster, self._policies.all) if engine.evidence else None
+        self._witness = Witness(self.roster, self._policies.all, state.get("witness")) if engine.evidence else None
         self._rules_changed = bool(state) and not same_rules
         self._stored = stored if self._rules_changed else None
         self._number: int | None = None
@@ -124,6 +124,7 @@ class Shard(StatefulBatchLogic[ShardBatch, Finding, Sealed | None]):
                 "roster": self.roster.state(),
                 "sequencer": self.sequencer.state(self.roster.used),
                 "silences": self.silences.state(),
+                "witness": self._witness and self._witness.state(),
                 "scorer": self.scorer.snapshot(self.roster.used),
             }
         )

@@ -75,20 +75,24 @@ def test_series_that_are_replaced_by_others_are_no_silence():
     assert incidents_in([*map(renamed, hosts(3, 10))]) == []
 
 
-def test_what_a_group_does_every_day_pages_only_the_group_that_is_not_used_to_it():
-    hours = np.random.default_rng(1).uniform(0, 0.9, 12)
-    habit = [Fault("web-0", day + hours[day], 80, 0.2) for day in range(12)]
-    events = incidents_in(hosts(2, 4, 12, [*habit, Fault("web-1", 11.5, 80, 0.2)]))
-    assert [hosts_of(page) for page in pages(events) if page.timestamp > START + 8 * DAY] == [["web-1"]]
+def test_a_group_that_is_always_noisy_needs_more():
+    days = np.arange(0, 12, 0.2) + np.random.default_rng(1).uniform(0, 0.15, 60)
+    faults = [*(Fault("web-0", day, 80, 0.2) for day in days), Fault("web-1", 11.5, 80, 0.2), Fault("web-0", 11.8, 800)]
+    events = incidents_in(hosts(2, 4, 12, faults))
+    assert [hosts_of(page) for page in pages(events) if page.timestamp > START + 7 * DAY] == [["web-1"], ["web-0"]]
 
 
 def test_series_below_their_own_threshold_add_up():
-    samples, deaf = hosts(2, 8, 8, [Fault("web-1", 7.5, 30)]), [Rule(sensitivity=0)]
-    for size in range(30, 5, -2):
-        samples = hosts(2, 8, 8, [Fault("web-1", 7.5, size)])
-        if not detect_in(samples, 50_000, rules=deaf).events:
-            break
-    assert [hosts_of(page) for page in pages(incidents_in(samples, rules=deaf))] == [["web-1"]]
+    samples = hosts(2, 30, 8, [Fault("web-1", 7.5, 8, hours=0.05)])
+    assert len(pages(detect_in(samples, 50_000).events)) <= 3
+    (page,) = pages(incidents_in(samples))
+    assert hosts_of(page) == ["web-1"]
+
+
+def test_one_series_pages_if_its_trouble_lasts():
+    faults = [Fault("web-0", 3.2, hours=0.01, series=1), Fault("web-1", 3.5, series=1)]
+    (page,) = pages(incidents_in(hosts(2, 5, faults=faults, step=60)))
+    assert hosts_of(page) == ["web-1"] and page.timestamp <= START + 3.5 * DAY + 5 * MINUTE
 
 
 def at(day):

@@ -17,7 +17,15 @@ def tell(grouper, time, keys, weight, history_until=-np.inf, alone=True):
     """The events of a minute in which these series weigh so much."""
     records = np.zeros(len(keys), EVIDENCE)
     records["series"] = np.fromiter(map(series_id, keys), np.uint64)
-    fields = {"minute": time // 60, "time": time, "surprise": weight, "persistence": np.multiply(weight, alone), "step": 60, "eligible": True, "value": 1}
+    fields = {
+        "minute": time // 60,
+        "time": time,
+        "surprise": weight,
+        "persistence": np.multiply(weight, alone),
+        "step": 60,
+        "eligible": True,
+        "value": 1,
+    }
     for field, value in fields.items():
         records[field] = value
     first = Evidence(0, time + 60, records, np.array(keys, object), history_until)
@@ -43,11 +51,11 @@ def test_a_large_group_pages_no_more_often_than_a_small_one():
     rng, paged = np.random.default_rng(0), {}
     for size in (5, 500):
         grouper, paged[size] = Grouper(GroupOptions(), None), 0
-        for hour in range(0, 28 * 24, 4):
+        for hour in range(21 * 24):
             keys = [f'm{n}{{host="a"}}' for n in range(size)]
             events = tell(grouper, START + hour * HOUR, keys, rng.exponential(2.5, size), alone=False)
             paged[size] += sum(event.state == "firing" for event in events) * (hour > 7 * 24)
-    assert paged[500] <= paged[5] + 3 and paged[5] > 0
+    assert paged[500] <= 1.5 * paged[5] and paged[5] > 0
 
 
 @pytest.mark.parametrize(

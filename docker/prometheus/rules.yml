@@ -70,6 +70,12 @@ groups:
         labels: { severity: warning }
         annotations: { summary: "New series are not watched. Raise max_series, or ignore some by rule." }
 
+      - alert: HurstwatchSeriesCollide
+        expr: rate(hurstwatch_rejected_total{cause="conflicting"}[10m]) > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations: { summary: "Two sources share a series key, so one is not watched. The log names the series." }
+
       - alert: HurstwatchModelRefused
         expr: increase(hurstwatch_refused_models_total[1h]) > 0
         labels: { severity: warning }

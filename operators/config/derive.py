@@ -78,13 +78,13 @@ class Derive(BaseModel):
     def admits(self, labels: Mapping[str, str]) -> bool:
         return all(_fitting(self.labels, labels)) and not any(_fitting(self.unless, labels))
 
-    def is_part(self, key: str, labels: Mapping[str, str]) -> bool:
+    def is_part(self, name: str, key: str, labels: Mapping[str, str]) -> bool:
         """Whether an input counts above the line of a share."""
-        return any(matches(pattern, key) for pattern in self.match) and all(_fitting(self.where, labels))
+        return _any_fits(self.match, name, key) and all(_fitting(self.where, labels))
 
-    def is_whole(self, key: str) -> bool:
+    def is_whole(self, name: str, key: str) -> bool:
         """Whether an input counts below the line of a share, or at all in any other take."""
-        return any(matches(pattern, key) for pattern in self.of or self.match)
+        return _any_fits(self.of or self.match, name, key)
 
     def output_labels(self, labels: Mapping[str, str]) -> dict[str, str]:
         return {self.rename.get(label, label): labels[label] for label in self.by if label in labels}
@@ -102,6 +102,11 @@ class Derive(BaseModel):
 def name_matcher(patterns: Sequence[str]) -> Callable[[str], object]:
     """Tells whether a name fits any of the patterns."""
     return re.compile("|".join(translate(as_it_looks(pattern)) for pattern in patterns)).match
+
+
+def _any_fits(patterns: Sequence[str], name: str, key: str) -> bool:
+    """The name is tried first, which spares parsing the key."""
+    return any(matches(pattern, text) for text in (name, key) for pattern in patterns)
 
 
 def _fitting(wanted: Mapping[str, tuple[str, ...]], labels: Mapping[str, str]) -> list[bool]:

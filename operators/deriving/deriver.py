@@ -21,6 +21,7 @@ from .records import CELLS, DERIVED, recipes_of
 from .splitting import Inputs
 from .steps import TOTALS, Work, close_steps
 from .store import Store
+from .table import joined
 
 JUST_BEFORE = 1e-3  # seconds
 DIGITS = 10  # rounding errors must not make a constant series vary
@@ -120,8 +121,8 @@ class Deriver(StatefulBatchLogic[Inputs, Batch, Sealed | None]):
             out = np.empty(room, DERIVED)
             parts.append(out[: close_steps(targets, edges, self._recipes, work, float(self._watermark), out)])
         left = np.arange(len(samples)) >= work.next_sample[samples["row"]]
-        store.waiting = np.concatenate([samples.compress(left), waiting.compress(~ready)], dtype=samples.dtype)
-        return np.concatenate(parts, dtype=DERIVED)
+        store.waiting = joined([samples.compress(left), waiting.compress(~ready)], samples.dtype)
+        return joined(parts, DERIVED)
 
     def _in_order(self, samples: NDArray) -> NDArray:
         """By input and time, with only the first sample of each time."""

@@ -58,7 +58,8 @@ class Planner:
         feeds, used, kept = [], False, False
         for number, alias in readers:
             derive, read_as = self.derives[number], alias + key[len(name) :]
-            part, whole = derive.take == "share" and derive.is_part(read_as, labels), derive.is_whole(read_as)
+            part = derive.take == "share" and derive.is_part(alias, read_as, labels)
+            whole = derive.is_whole(alias, read_as)
             if not (part or whole) or not derive.admits(labels):
                 continue
             lower, upper = _bounds(labels) if derive.take == "quantile" else (nan, 0.0)
@@ -70,8 +71,7 @@ class Planner:
                 continue
             used, kept = True, kept or derive.keep_inputs
         only_for_quantiles = name.endswith(BUCKET) and "gt" in labels
-        others = [f"{label}={value}" for label, value in labels.items() if label not in ("le", "gt")]
-        histogram = xxh3_64_intdigest("\0".join([name, *others]).encode()) if "le" in labels else 0
+        histogram = _histogram_id(name, labels) if "le" in labels else 0
         return Plan(tuple(dict.fromkeys(feeds)), (kept or not used) and not only_for_quantiles), histogram
 
     def _find_readers(self, name: str, delta: bool) -> list[tuple[int, str]]:
@@ -89,6 +89,11 @@ class Planner:
     def _kind(self, key: str, name: str, labels: dict[str, str], declared: int) -> int:
         said = [rule.type for rule in self._typing_rules if rule.type and rule.fits(key, labels)]
         return _KINDS[said[-1]] if said and declared != DELTA else declared or kind_by_name(name)
+
+
+def _histogram_id(name: str, labels: dict[str, str]) -> int:
+    others = (f"{label}={value}" for label, value in labels.items() if label not in ("le", "gt"))
+    return xxh3_64_intdigest("\0".join([name, *others]).encode())
 
 
 def _bounds(labels: dict[str, str]) -> tuple[float, float]:

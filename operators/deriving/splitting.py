@@ -18,7 +18,7 @@ from ..ordering.routing import SHARD_KEYS
 from .index import ABSENT, Index
 from .plans import Plan, Planner, recipe_id
 from .records import ROLE
-from .table import Table
+from .table import Table, joined
 
 FEED = record(target="u8", role=ROLE, recipe="i4")
 FED = record(id="u8", histogram="u8", feed=FEED, time="f8", value="f8", weight="f8", start="f8", floor="f8")
@@ -69,7 +69,7 @@ class Splitter:
                         reading.seen[kept], reading.impossible[kept], reading.suspect[kept], reading.revoked
                     )
             yield Batch(progress, samples, reading)
-        fed = np.concatenate([part[0] for part in parts] or [np.empty(0, FED)], dtype=FED)
+        fed = joined([part[0] for part in parts], FED)
         targets = np.concatenate([part[1] for part in parts] or [np.empty(0, object)])
         shards = (fed["feed"]["target"] % np.uint64(len(SHARD_KEYS))).astype(np.uint8)
         order = np.argsort(shards, kind="stable")

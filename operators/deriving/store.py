@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ...models.layout import Layout
 from .index import ABSENT, Index
 from .records import INPUT, TARGET, WAITING
-from .table import Table
+from .table import Table, joined
 
 _INPUTS, _TARGETS = Layout(INPUT), Layout(TARGET)
 
@@ -28,7 +28,7 @@ class Store:
     @property
     def waiting(self) -> NDArray:
         if len(self._waiting) != 1:
-            self._waiting = [np.concatenate([np.empty(0, WAITING), *self._waiting], dtype=WAITING)]
+            self._waiting = [joined(self._waiting, WAITING)]
         return self._waiting[0]
 
     @waiting.setter

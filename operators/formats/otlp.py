@@ -33,15 +33,9 @@ class Origin(NamedTuple):
     sender: int  # a hash of what tells them from others with the same labels
 
 
-class Point(NamedTuple):
-    """Times are epoch nanoseconds, or zero where there is none."""
-
-    name: str
-    suffix: str
-    sender: int
-    start: float
-    time: float
-    delta: bool
+# Name, suffix, sender, start, time, and whether it is a delta. Times are epoch nanoseconds, or zero where there is
+# none. There is one for each data point, and a named tuple is slow to make.
+Point = tuple[str, str, int, float, float, bool]
 
 
 class ResourceRejects:
@@ -80,16 +74,17 @@ class Points:
         name, suffix, sender, start, time, delta = point
         out.describe(start if delta or declared == COUNTER else 0, sender)
         if delta:  # its name must not end like a counter's
-            out.add(self._join(f"{name}_rate", suffix), time or out.record_time(), _per_second(point, value))
+            out.add(self._join(f"{name}_rate", suffix), time or out.record_time(), _per_second(start, time, value))
         else:
             out.add(self._join(name, suffix), time or out.record_time(), value, declared)
 
     def distribution(self, point: Point, count: float, total: float, out: Collector) -> None:
         """A histogram or summary, as its count and its mean."""
-        mean, time = self._join(f"{point.name}_mean", point.suffix), point.time or out.record_time()
-        self.number(point._replace(name=f"{point.name}_count"), count, COUNTER, out)
-        if point.delta:
-            out.describe(0, point.sender)
+        name, suffix, sender, _, time, delta = point
+        mean, time = self._join(f"{name}_mean", suffix), time or out.record_time()
+        self.number((f"{name}_count", *point[1:]), count, COUNTER, out)
+        if delta:
+            out.describe(0, sender)
             out.add(mean, time, total / count if count > 0 else math.nan)
         else:
             out.add(mean, time, total if math.isfinite(count) else math.nan, GAUGE, count)
@@ -102,12 +97,13 @@ class Points:
 
         Counts in other buckets cannot be compared, so each `layout` is a sender of its own.
         """
-        key, time = self._join(f"{point.name}_bucket", point.suffix), point.time or out.record_time()
-        opening = f"{key[:-1]}," if point.suffix else f"{key}{{"
-        out.describe(point.start, xxh3_64_intdigest(repr(layout).encode(), point.sender))
+        name, suffix, sender, start, time, delta = point
+        key, stamp = self._join(f"{name}_bucket", suffix), time or out.record_time()
+        opening = f"{key[:-1]}," if suffix else f"{key}{{"
+        out.describe(start, xxh3_64_intdigest(repr(layout).encode(), sender))
         for lower, upper, amount in [(-math.inf, math.inf, count), *(bucket for bucket in buckets if bucket[2])]:
-            value, kind = (_per_second(point, amount), UNDECLARED) if point.delta else (amount, COUNTER)
-            out.add(f'{opening}gt="{lower!r}",le="{upper!r}"}}', time, value, kind)
+            value, kind = (_per_second(start, time, amount), UNDECLARED) if delta else (amount, COUNTER)
+            out.add(f'{opening}gt="{lower!r}",le="{upper!r}"}}', stamp, value, kind)
 
 
 def explicit_buckets(bounds: Sequence[float], counts: Sequence[float]) -> list[Bucket]:
@@ -133,7 +129,7 @@ def exponential_buckets(
             yield lower, upper, count
 
 
-def _per_second(point: Point, amount: float) -> float:
-    if not point.start:
+def _per_second(start: float, time: float, amount: float) -> float:
+    if not start:
         return amount
-    return amount / ((point.time - point.start) / 1e9) if point.time > point.start else math.nan
+    return amount / ((time - start) / 1e9) if time > start else math.nan

@@ -16,7 +16,6 @@ from .otlp import (
     NO_VALUE,
     Bucket,
     Origin,
-    Point,
     Points,
     ResourceRejects,
     explicit_buckets,
@@ -79,7 +78,8 @@ class OtlpJson:
                 attributes = orjson.dumps(raw.get("attributes"))
                 suffix = self._suffixes[origin.suffix, attributes, None]
                 start = read_stamp(raw.get("startTimeUnixNano") or 0) if kind != "gauge" else 0
-                point = Point(name, suffix, origin.sender, start, read_stamp(raw.get("timeUnixNano") or 0), delta)
+                time = read_stamp(raw.get("timeUnixNano") or 0)
+                point = name, suffix, origin.sender, start, time, delta
                 missing = raw.get("flags", 0) & NO_VALUE
                 if kind == "gauge" or kind == "sum":
                     value = math.nan if missing else read_value(raw.get("asDouble", raw.get("asInt")))
@@ -91,7 +91,7 @@ class OtlpJson:
                 for quantile in raw.get("quantileValues") or ():
                     suffix = self._suffixes[origin.suffix, attributes, f"{read_value(quantile.get('quantile', 0)):g}"]
                     value = math.nan if missing else read_value(quantile.get("value", 0))
-                    self._points.number(point._replace(suffix=suffix, delta=False), value, GAUGE, out)
+                    self._points.number((name, suffix, origin.sender, start, time, False), value, GAUGE, out)
                 if kind != "summary" and not missing and self._points.wants_buckets(name):
                     self._points.buckets(point, count, *_buckets(kind, raw), out)
             except BadInput as error:

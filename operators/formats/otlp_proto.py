@@ -20,7 +20,6 @@ from .otlp import (
     NO_VALUE,
     Bucket,
     Origin,
-    Point,
     Points,
     ResourceRejects,
     explicit_buckets,
@@ -74,7 +73,7 @@ class OtlpProto:
                 attributes = [attribute.SerializePartialToString() for attribute in raw.attributes]
                 suffix = self._suffixes[origin.suffix, None, *attributes]
                 start, time = float(raw.start_time_unix_nano), float(raw.time_unix_nano)
-                point, missing = Point(name, suffix, origin.sender, start, time, delta), raw.flags & NO_VALUE
+                point, missing = (name, suffix, origin.sender, start, time, delta), raw.flags & NO_VALUE
                 if kind == "gauge" or kind == "sum":
                     field = raw.WhichOneof("value")
                     value = math.nan if missing or field is None else getattr(raw, field)
@@ -86,7 +85,7 @@ class OtlpProto:
                 for quantile in raw.quantile_values if kind == "summary" else ():
                     suffix = self._suffixes[origin.suffix, f"{quantile.quantile:g}", *attributes]
                     value = math.nan if missing else quantile.value
-                    self._points.number(point._replace(suffix=suffix), value, GAUGE, out)
+                    self._points.number((name, suffix, origin.sender, start, time, False), value, GAUGE, out)
                 if kind != "summary" and not missing and self._points.wants_buckets(name):
                     self._points.buckets(point, count, *_buckets(kind, raw), out)
             except BadInput as error:

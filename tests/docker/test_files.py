@@ -43,6 +43,7 @@ FAULTS = {
     "HurstwatchCheckpointOld": {"hurstwatch_checkpoint_age_seconds": "0+60x30"},
     "HurstwatchRejectingInput": {'hurstwatch_rejected_total{cause="late"}': "0+600x30"},
     "HurstwatchSeriesRefused": {'hurstwatch_rejected_total{cause="too_many_series"}': "0+1x30"},
+    "HurstwatchSeriesCollide": {'hurstwatch_rejected_total{cause="conflicting"}': "0+1x30"},
     "HurstwatchModelRefused": {"hurstwatch_refused_models_total": "0x10 1x19"},
 }
 

@@ -19,12 +19,12 @@ from ..data.stored import Sealed, seal, unseal
 from ..ordering import order
 from ..ordering.batch import Batch
 from ..ordering.renaming import Renamer
-from ..ordering.routing import ShardBatch, route, series_id
+from ..ordering.routing import ShardBatch, route
 from ..ordering.sequencer import Sequencer
 from . import advice
 from .alarm import deviation_event, no_data_event
 from .lineup import OFF, Lineup
-from .moves import Move, Moves, learned_by
+from .moves import Moves, settle
 from .obsolete import Obsolete, settings_text
 from .roster import IGNORED, UNKNOWN, Roster
 from .silences import Change, Silences
@@ -89,7 +89,7 @@ class Shard(StatefulBatchLogic[ShardBatch, Finding, Sealed | None]):
         if self._rules_changed:
             self._obsolete = Obsolete(engine.options, state["rules"])
             if "paged" not in state["scorer"]:  # pages are loaded too late to be offered
-                self._offer_renamed()
+                engine.moves.offer(self._obsolete, self.roster, self.sequencer, self.scorer)
 
     def on_batch(self, values: list[ShardBatch]) -> tuple[Iterable[Finding], bool]:
         if self._number is None:
@@ -296,27 +296,13 @@ class Shard(StatefulBatchLogic[ShardBatch, Finding, Sealed | None]):
             model = self.model(change.row, change.timestamp)
             yield Finding(0, no_data_event(change, self.roster.names[change.row], model, reason))
 
-    def _offer_renamed(self) -> None:
-        for row in self.roster.rows().tolist():
-            key, kind = self.roster.names[row], int(self.roster.kind[row])
-            if (new_key := self._obsolete.new_key(key, kind)) != key:
-                learned = learned_by(self.scorer, row).copy()
-                self._engine.moves.offer(Move(new_key, kind, self.sequencer.presence(row).copy(), learned))
-
-    def _take_renamed(self) -> None:
-        known, moves = set(self.roster.names), self._engine.moves.take(self._number or 0)
-        moves = sorted((move for move in moves if move.key not in known), key=lambda move: series_id(move.key))
-        self._make_room(len(moves))
-        rows = [self.roster.take_row(move.key, 0, move.kind) for move in moves]
-        self.roster.register(np.array([series_id(move.key) for move in moves], np.uint64), np.array(rows, np.int32))
-        for row, move in zip(rows, moves, strict=True):
-            self.sequencer.presence(row)[:], learned_by(self.scorer, row)[:] = move.presence, move.learned
-
     def _apply_new_rules(self) -> list[Finding]:
         """The rules differ from those in the stored state. This may close alarms, so it waits for the first batch."""
         found: list[Finding] = []
         ignored = []
-        self._take_renamed()
+        moves = self._engine.moves.take(self._number or 0, self.roster)
+        self._make_room(len(moves))
+        settle(moves, self.roster, self.sequencer, self.scorer)
         for row in self.roster.rows().tolist():
             now = max(self.sequencer.watermark, self.sequencer.last_time(row))
             found += self._renew_policy(row, now)

@@ -15,6 +15,7 @@ from .alarms import AlarmEvent
 FIELDS = ("series", "name", "query", "query_json", "from", "to")
 LABEL = "label_"
 BEFORE, AFTER = timedelta(hours=3), timedelta(hours=1)
+_KEPT = "%/:=&?#+!$,;'@()*[]{}"  # of the template; braces may belong to a placeholder, and are encoded afterwards
 _PLAIN_NAME = re.compile("[A-Za-z_][A-Za-z0-9_]*")
 
 
@@ -22,7 +23,7 @@ class ChartLink:
     """Every value is percent-encoded, so no series can change the rest of the address."""
 
     def __init__(self, template: str) -> None:
-        self._template = Template(template)
+        self._template = Template(quote(template, safe=_KEPT))
         if not re.match(r"https?://[^/?#$\s]+[/?#]\S*$", template):
             raise HurstwatchError(f"chart URL {template!r} is not like https://HOST/PATH, with no spaces")
         unknown = [
@@ -43,9 +44,8 @@ class ChartLink:
             "from": f"{(event.started_at.timestamp() - BEFORE.total_seconds()) * 1000:.0f}",
             "to": f"{(event.timestamp.timestamp() + AFTER.total_seconds()) * 1000:.0f}",
         } | {LABEL + re.sub("[^A-Za-z0-9_]", "_", label): value for label, value in labels.items()}
-        return self._template.substitute(
-            {field: quote(values.get(field, ""), safe="") for field in self._template.get_identifiers()}
-        )
+        fields = {field: quote(values.get(field, ""), safe="") for field in self._template.get_identifiers()}
+        return self._template.substitute(fields).replace("{", "%7B").replace("}", "%7D")
 
 
 def promql(name: str, labels: dict[str, str]) -> str:

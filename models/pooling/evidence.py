@@ -6,6 +6,7 @@ alarm stays open, and lets one series speak for its group.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,6 +56,11 @@ EVIDENCE = record(
 Arrays = tuple[NDArray, ...]
 
 
+def joined(parts: Sequence[NDArray]) -> NDArray:
+    """A copy of these records, one after another. numpy is far quicker on their bytes than on their fields."""
+    return np.frombuffer(bytearray().join(part.view(np.uint8).data for part in parts), EVIDENCE)
+
+
 @compiled
 def weigh(memories: NDArray, samples: Arrays, results: Arrays, out: NDArray, places: NDArray[np.int64]) -> int:
     """Write a record to `out` for each sample that tells something, and its index to `places`. Returns how many.
@@ -84,7 +90,7 @@ def weigh(memories: NDArray, samples: Arrays, results: Arrays, out: NDArray, pla
             each.value, each.expected, each.surprise = values[i], expected[i], surprise
             each.persistence = persistence if alarm and persistence >= LEAST_PERSISTENCE else 0.0
             each.kind, each.eligible = JOINED if first[i] else SAMPLE, eligible[i]
-            each.alarm, each.answers, each.pages_alone = alarm, answers, False
+            each.alarm, each.answers, each.pages_alone, each.group = alarm, answers, False, 0
             places[count] = i
             count += 1
     return count

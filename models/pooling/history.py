@@ -37,6 +37,8 @@ def turn_to(history: Record, hour: int) -> bool:
         history.typical = typical + rise / (FIRST_HOURS + history.hours)
         history.this_hour = 0
     passed = hour // 24 - history.hour // 24
+    if passed > DAYS:
+        history.hours = 0
     for _ in range(min(passed, DAYS + 1)):
         for age in range(DAYS - 1, 0, -1):
             history.peaks[age] = history.peaks[age - 1]

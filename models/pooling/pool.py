@@ -100,11 +100,11 @@ def judge(evidence: NDArray, lasts: NDArray, rows: NDArray, groups: NDArray, sin
 
 @inlined
 def _judge_minute(group: Record, evidence: NDArray, lasts: NDArray, fresh: int, verdict: Record) -> bool:
+    was_silent, watched, persistence = group.silent, False, 0.0
     if verdict.minute // 60 != group.history.hour:
-        group.size, group.answers = group.answers if group.answers and not group.silent else group.size, 0
+        _close_roll_call(group)
     verdict.first_today = history.turn_to(group.history, verdict.minute // 60)
     verdict.certain, verdict.step = False, 0.0
-    was_silent, watched, persistence = group.silent, False, 0.0
     for at in range(fresh, verdict.end):
         each = evidence[at]
         _count(group, each)
@@ -123,6 +123,7 @@ def _judge_minute(group: Record, evidence: NDArray, lasts: NDArray, fresh: int, 
         verdict.severity = history.severity_of_silence(group.history)
         verdict.days = history.days_reaching(group.history, 1)
         group.history.silent_days |= 1
+        group.size, group.answers = _size(group), 0
     return verdict.disturbed or verdict.unusual or verdict.certain or verdict.first_today or verdict.heard
 
 
@@ -141,6 +142,16 @@ def _compare(past: Record, surprise: float, persistence: float, verdict: Record)
 @inlined
 def _size(group: Record) -> int:
     return max(group.size, group.answers, 1)
+
+
+@inlined
+def _close_roll_call(group: Record) -> None:
+    """A silent group keeps its size, until most of that number answer again."""
+    if group.silent and group.answers > (1 - HEARD_SHARE) * group.size:
+        group.silent, group.missing = False, 0
+    if group.answers and not group.silent:
+        group.size = group.answers
+    group.answers = 0
 
 
 @inlined

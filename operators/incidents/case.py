@@ -16,6 +16,7 @@ MOST_GROUPS, MOST_MEMBERS = 50, 100
 MEMBERS_A_GROUP = 10
 # A group stays in its incident until it has been calm for this many minutes, and this many of its steps.
 CALM_MINUTES, CALM_STEPS = 30, 3
+LONGEST_SILENCE = 7 * 1440  # minutes; a change of the settings can make a silent group vanish without a word
 
 
 @dataclass
@@ -64,7 +65,7 @@ class Case:
     def prolong(self, suspect: Suspect) -> None:
         verdict = suspect.verdict
         calm = verdict.minute + 1 + max(CALM_MINUTES, math.ceil(CALM_STEPS * verdict.step / 60))
-        self.until[verdict.group] = math.inf if verdict.silent else calm
+        self.until[verdict.group] = verdict.minute + LONGEST_SILENCE if verdict.silent else calm
 
     def take(self, suspect: Suspect) -> None:
         """Add a group, or what is new about one."""

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...models.layout import Layout, as_bytes
-from ...models.pooling.evidence import EVIDENCE
+from ...models.layout import Layout
+from ...models.pooling.evidence import EVIDENCE, joined
 from ...models.pooling.history import DAYS, MINUTES_A_DAY
 from ...models.pooling.pool import GROUP, VERDICT, judge, last_minutes
 from ..data.events import Evidence
@@ -40,7 +40,7 @@ class Jury:
             "watermarks": self._watermarks,
             "minute": self._minute,
             "groups": _GROUP.save(self._groups),
-            "evidence": _EVIDENCE.save(_joined(self._records)),
+            "evidence": _EVIDENCE.save(joined(self._records)),
             "names": np.concatenate(self._names).tolist(),
         }
 
@@ -57,7 +57,7 @@ class Jury:
         if not min(self._watermarks) >= 60 * (self._minute + 1):
             return None
         since, until = self._minute, int(min(self._watermarks) // 60)
-        records, names = _joined(self._records), np.concatenate(self._names)
+        records, names = joined(self._records), np.concatenate(self._names)
         lasts = last_minutes(records)
         due = np.flatnonzero(records["minute"] < until)
         due = due[np.lexsort([records[field][due] for field in ("kind", "time", "series", "minute", "group")])]
@@ -90,10 +90,6 @@ class Jury:
 
     def _forget(self, today: int) -> None:
         """Drop the groups whose whole history has expired."""
-        kept = np.flatnonzero((self._groups["history"]["hour"] // 24 >= today - DAYS) | self._groups["silent"])
+        kept = np.flatnonzero(self._groups["history"]["hour"] // 24 >= today - DAYS)
         if len(kept) < len(self._ids):
             self._groups, self._ids = self._groups.take(kept), self._ids[kept]
-
-
-def _joined(parts: list[NDArray]) -> NDArray:
-    return np.concatenate([as_bytes(part) for part in parts]).reshape(-1).view(EVIDENCE)

@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from ...models.pooling.evidence import joined
 from ..data.events import Evidence
 from ..data.series_key import series_key, split_key
 from ..ordering.routing import series_id
@@ -28,7 +29,7 @@ class Membership:
 
     def assign(self, evidence: Evidence) -> Evidence:
         """A copy with the groups filled in. A series that is a group of its own gives it its id."""
-        records = evidence.records.copy()
+        records = joined([evidence.records])
         groups = np.fromiter(map(self._id_of, evidence.names.tolist()), np.uint64, len(records))
         records["group"] = np.where(records["pages_alone"], records["series"], groups)
         return evidence._replace(records=records)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ...models.layout import Layout, Saved
 from ...models.model import Model
-from ...models.pooling.evidence import EVIDENCE, MEMORY, RETURNED, SILENT, weigh
+from ...models.pooling.evidence import EVIDENCE, MEMORY, RETURNED, SILENT, joined, weigh
 from ...models.scoring.scorer import Scored
 from ..config.rules import Policy
 from ..data.events import Evidence, Finding
@@ -39,11 +39,11 @@ class Witness:
         samples = rows, self._roster.ids_by_row()[rows], times, scored.score[0] - thresholds[chosen] - shifts, shifts
         band = scored.value, scored.expected, scored.low, scored.high
         results = scored.scored, *band, scored.alarm[0], scored.step, scored.first, scored.eligible
-        records, places = np.zeros(len(rows), EVIDENCE), np.empty(len(rows), np.int64)
+        records, places = np.empty(len(rows), EVIDENCE), np.empty(len(rows), np.int64)
         count = weigh(self._memories, samples, results, records, places)
         if not count:
             return
-        records, places = records[:count].copy(), places[:count]
+        records, places = joined([records[:count]]), places[:count]
         for number, policy in enumerate(policies):
             if policy.page_alone:
                 records["pages_alone"] |= numbers[places] == number
@@ -66,7 +66,7 @@ class Witness:
     def tell(self, shard: int, watermark: float, history_until: float) -> Iterator[Finding]:
         """All that was gathered. With nothing to tell, it speaks only when another minute is complete."""
         if self._records or watermark >= self._told + 60:
-            records = np.concatenate(self._records, dtype=EVIDENCE) if self._records else np.zeros(0, EVIDENCE)
+            records = joined(self._records)
             names = np.concatenate(self._names) if self._names else np.empty(0, object)
             self._records, self._names = [], []
             self._told = 60 * (watermark // 60) if np.isfinite(watermark) else watermark

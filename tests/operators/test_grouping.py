@@ -67,6 +67,11 @@ def test_a_silent_host_is_one_incident_but_one_silent_series_is_none():
     assert 3 * HOUR < end.timestamp - (START + 3 * DAY) < 4 * HOUR
 
 
+def test_a_silent_host_that_never_returns_resolves_when_it_is_forgotten():
+    page, end = incidents_in(hosts(2, 4, 6, [Fault("web-1", 2, nan, 1000)]))
+    assert (end.id, end.state, (end.timestamp - START) // DAY) == (page.id, "resolved", 5)
+
+
 def test_series_that_are_replaced_by_others_are_no_silence():
     def renamed(sample):
         replaced = "web-1" in sample.series and sample.timestamp >= START + 3 * DAY

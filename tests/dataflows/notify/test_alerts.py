@@ -1,7 +1,9 @@
 """What an alert says and links to, and which events wait."""
 
 import json
+import re
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 from urllib.parse import parse_qs, urlsplit
 
 import pytest
@@ -54,6 +56,14 @@ def test_no_label_can_break_out_of_a_link():
     assert list(found) == ["host", "panes", "from"]
     assert (found["host"], found["from"]) == ([value], [f"{START - 3 * HOUR}000"])
     assert json.loads(found["panes"][0]) == '{__name__="cart.p99","host.name"="a&b=c#\\"}\\\\ é\\n"}'
+
+
+def test_the_documented_links_carry_the_query():
+    page = (Path(__file__).parents[3] / "docs/paging.md").read_text()
+    prometheus, _, grafana = (ChartLink(each).of(event('up{a="b"}')) for each in re.findall("--chart-url '(.*)'", page))
+    assert parse_qs(urlsplit(prometheus).query)["g0.expr"] == ['up{a="b"}']
+    assert json.loads(parse_qs(urlsplit(grafana).query)["panes"][0])["a"]["queries"][0]["expr"] == 'up{a="b"}'
+    assert not set('"{}') & set(grafana)
 
 
 @pytest.mark.parametrize("template", ["grafana/$query", "https://$label_host/", "https://a/$querry", "https://a/?b=$"])

@@ -6,6 +6,7 @@ const ENDINGS = {
   new_normal: "the new level became the normal one",
   returned: "samples came again",
   evicted: "the series was idle for so long that it was forgotten",
+  retyped: "the series turned out to be of another type, and was learned anew",
   model_removed: "its model was withdrawn",
 };
 

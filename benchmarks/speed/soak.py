@@ -48,7 +48,7 @@ def main(minutes: float, client: str) -> None:
         (folder / "kafka").mkdir()
         brokers = os.environ.get("KAFKA_BROKERS") or stack.enter_context(Broker(folder / "kafka")).address
         source, state = create_topic(brokers, 6), folder / "state"
-        flags = ["--state-dir", state, "--client", client]
+        flags = ["--state-dir", state, "--client", client, "--incidents-topic", create_topic(brokers)]
         job = stack.enter_context(Job(brokers, source, create_topic(brokers), *flags, evict_after="2h", lateness="2m"))
         process, producer = psutil.Process(job.ready().process.pid), Producer({"bootstrap.servers": brokers})
 
@@ -58,7 +58,7 @@ def main(minutes: float, client: str) -> None:
             for tick in ticks.tolist():
                 time.sleep(max(0.0, started + tick / TICKS_A_SECOND - time.monotonic()))
                 send_tick(producer, source, tick)
-            disk = sum(file.stat().st_size for file in state.iterdir())
+            disk = sum(file.stat().st_size for file in state.rglob("*") if file.is_file())
             row = [(time.monotonic() - started) / 60, job.metric("series"), job.metric("evicted_total")]
             row += [process.memory_info().rss / 1e6, disk / 1e6]
             click.echo("| " + " | ".join(f"{figure:,.0f}" for figure in row) + " |")

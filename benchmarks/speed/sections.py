@@ -19,6 +19,7 @@ from support.producers import PRODUCERS
 from support.topics import create_topic
 from support.waiting import wait_for
 
+from .. import file_memory
 from . import peers, release
 from .bench import PARTITIONS, REPEATS, SERIES, Bench, Row, alone, rate_text, ratio_text
 from .delay import alarm_delays
@@ -164,6 +165,16 @@ def backtest(bench: Bench) -> Iterator[Row]:
         yield what, rate_text(table.size / _seconds("backtest", path, *flags)), ""
 
 
+def files(bench: Bench, series: int = 250) -> Iterator[Row]:
+    """Peak memory on files in time order, of one week and of ten."""
+    folders = [bench.folder / name for name in ("compiling", "short", "long")]
+    for folder, size in zip(folders, [(4, 1), (series, 1), (series, file_memory.LONGER)], strict=True):
+        file_memory.write(folder, *size, "long")
+    for command in file_memory.COMMANDS:
+        _, short, long = (file_memory.measure(folder, command)[0] for folder in folders)
+        yield f"Peak memory of `{command}`, ten weeks of files", f"{long:.0f} MiB", ratio_text(long / short, "one week")
+
+
 def _seconds(*arguments: str | Path) -> float:
     started = time.perf_counter()
     subprocess.run([*COMMAND, *map(str, arguments)], check=True, capture_output=True)
@@ -172,5 +183,6 @@ def _seconds(*arguments: str | Path) -> float:
 
 # `start_up` comes before `standstill`, which then finds the release's kernels compiled.
 SECTIONS = {
-    each.__name__: each for each in (scoring, kafka, clients, scaling, start_up, standstill, million, delay, backtest)
+    each.__name__: each
+    for each in (scoring, kafka, clients, scaling, start_up, standstill, million, delay, backtest, files)
 }

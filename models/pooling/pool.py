@@ -21,7 +21,7 @@ LONGEST_SPAN = 15  # minutes; a sample counts for its step, up to this
 
 # To open an incident by itself, a group's strength must reach the bar. That rises with the fleet, since more groups
 # have more chances.
-LOWEST_BAR, BAR_SLOPE, FEW_GROUPS = 3.2, 1.25, 4
+LOWEST_BAR, BAR_SLOPE, FEW_GROUPS = 3.0, 1.35, 4
 # Strength is counted from no further than this below the group's usual daily peak. One series gets less allowance.
 SURPRISE_ALLOWANCE, PERSISTENCE_ALLOWANCE = 4.5, 0.75
 DISTURBED, LASTING = 2.0, 3.25  # the strength, or the persistence, that keeps an incident open

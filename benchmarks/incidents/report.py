@@ -63,7 +63,7 @@ def real() -> None:
         show_budgets(pages, min(host.times[0] for host in hosts) + WEEK, max(host.times[-1] for host in hosts))
 
 
-def simulated(step: int = 60, days: int = 15, settled: int = 7, rough: bool = False) -> None:
+def simulated(step: int = 300, days: int = 15, settled: int = 7, rough: bool = False) -> None:
     """Healthy until the last day. Then the latency of one zone doubles, and later one host falls silent."""
     hosts = list(fleets.simulated(HOSTS, days, step, rough, seed=2))
     healthy = START + (days - 1) * DAY

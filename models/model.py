@@ -11,15 +11,16 @@ import numpy as np
 import orjson
 
 from ..errors import HurstwatchError
-from .signals.observe import SIGNALS
+from .signals.catalogue import LAGGED_SIGNALS, SIGNALS
+from .signals.views import TIME_SCALES
 
 FORMAT = "hurstwatch-model"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # a model with no further heads is written as version 1
 MAX_LAGS = 2
 MAX_MODEL_BYTES = 256 * 1024
 MAX_NAME_LENGTH = 200
 MAX_WEIGHT = 1e6
-SHIPPED = ("default", "paper")
+SHIPPED = ("default", "default-0.1", "paper")
 
 
 class ModelError(HurstwatchError):
@@ -27,10 +28,19 @@ class ModelError(HurstwatchError):
 
 
 @dataclass(frozen=True)
+class Head:
+    """The ensemble of a longer time scale: bias + the sum over signals k of weights[k] * signal k."""
+
+    weights: Mapping[str, float]
+    bias: float
+
+
+@dataclass(frozen=True)
 class Model:
     """score = bias + the sum over signals k and lags j of weights[k][j] * signal k, j samples ago.
 
-    The score is the log-odds of an incident, and an alarm opens when it reaches `threshold`.
+    The score is the log-odds of an incident, and an alarm opens when it reaches `threshold`. `heads` has a further
+    ensemble for some of the time scales "15m", "1h", "4h" and "1d". The largest of all their scores counts.
     """
 
     name: str
@@ -38,6 +48,7 @@ class Model:
     bias: float
     threshold: float
     training: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    heads: Mapping[str, Head] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
         if not (isinstance(self.name, str) and 0 < len(self.name) <= MAX_NAME_LENGTH and self.name.isprintable()):
@@ -47,6 +58,7 @@ class Model:
         object.__setattr__(self, "bias", _number(self.bias, "bias"))
         object.__setattr__(self, "threshold", _number(self.threshold, "threshold"))
         object.__setattr__(self, "weights", _checked_weights(self.weights))
+        object.__setattr__(self, "heads", _checked_heads(self.heads))
 
     def __hash__(self) -> int:
         return hash((self.name, self.bias, self.threshold))
@@ -70,7 +82,7 @@ class Model:
     def to_json(self) -> bytes:
         content = {
             "format": FORMAT,
-            "version": FORMAT_VERSION,
+            "version": FORMAT_VERSION if self.heads else 1,
             "name": self.name,
             "lags": self.lags,
             "bias": self.bias,
@@ -78,6 +90,8 @@ class Model:
             "weights": dict(self.weights),
             "training": dict(self.training),
         }
+        if self.heads:
+            content["heads"] = {name: {"bias": h.bias, "weights": dict(h.weights)} for name, h in self.heads.items()}
         layout = orjson.OPT_SORT_KEYS | orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE | orjson.OPT_SERIALIZE_NUMPY
         return orjson.dumps(content, option=layout)
 
@@ -87,7 +101,14 @@ class Model:
         if missing := [key for key in ("name", "lags", "bias", "threshold", "weights") if key not in content]:
             raise ModelError(f"the model is corrupt: it has no {missing[0]!r}")
         training = content.get("training", {})
-        model = cls(content["name"], content["weights"], content["bias"], content["threshold"], training)
+        model = cls(
+            content["name"],
+            content["weights"],
+            content["bias"],
+            content["threshold"],
+            training,
+            content.get("heads", {}),
+        )
         if content["lags"] != model.lags:
             raise ModelError(f"the model states {content['lags']!r:.20} lags but has weights for {model.lags}")
         try:
@@ -98,7 +119,7 @@ class Model:
 
 
 def load_model(source: str | Path = "default") -> Model:
-    """Read a model file. The names "default" and "paper" stand for the models in the package."""
+    """Read a model file. The names in `SHIPPED` stand for the models in the package."""
     path = Path(__file__).parent / "pretrained" / f"{source}.json" if str(source) in SHIPPED else Path(source)
     try:
         with path.open("rb") as file:
@@ -153,6 +174,23 @@ def _checked_weights(weights: Any) -> dict[str, tuple[float, ...]]:
         if len(row) > MAX_LAGS + 1:
             raise ModelError(f"the model has too many lags: {len(row) - 1}, where the limit is {MAX_LAGS}")
         checked[signal] = tuple(_number(weight, f"weight for {signal}") for weight in row)
+        if any(checked[signal][1:]) and signal not in LAGGED_SIGNALS:
+            raise ModelError(f"the model reads earlier values of {signal}, which are not kept")
     if len({len(row) for row in checked.values()}) > 1:
         raise ModelError("the model's signals must all have the same number of weights")
+    return checked
+
+
+def _checked_heads(heads: Any) -> dict[str, Head]:
+    if not isinstance(heads, Mapping) or not heads.keys() <= TIME_SCALES.keys():
+        raise ModelError(f"the model's 'heads' must be an object with keys among {', '.join(TIME_SCALES)}")
+    checked = {}
+    for name, head in heads.items():
+        fields = vars(head) if isinstance(head, Head) else head
+        if not (isinstance(fields, Mapping) and isinstance(fields.get("weights"), Mapping)):
+            raise ModelError(f"the model's head {name} must have 'weights' and a 'bias'")
+        rows = _checked_weights({signal: [weight] for signal, weight in fields["weights"].items()})
+        checked[name] = Head(
+            {signal: row[0] for signal, row in rows.items()}, _number(fields.get("bias"), f"bias of {name}")
+        )
     return checked

@@ -20,6 +20,7 @@ class SeriesOptions:
     min_deviation: float = 0.0  # least distance from the expected value
     min_relative_deviation: float = 0.0  # the same, as a share of the expected value
     sensitivity: float = DEFAULT_SENSITIVITY  # higher gives more alarms
+    holidays: tuple[str, ...] = ()  # countries such as "DE", regions such as "US-CA", and dates such as "2026-12-24"
 
     @property
     def threshold_shift(self) -> float:

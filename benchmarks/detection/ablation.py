@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from unittest import mock
 
 from hurstwatch.models.fgn.hurst import HURST_GRID
-from hurstwatch.models.signals.observe import SIGNALS
+from hurstwatch.models.signals.catalogue import SIGNALS
 from hurstwatch.models.signals.residuals import RESIDUALS
 from hurstwatch.models.signals.window import tables
 from hurstwatch.models.simulation.kinds import simulate

@@ -13,8 +13,6 @@ import pandas as pd
 from hurstwatch.models import LabelledSeries, Model, SeriesOptions, score_series
 
 DAY = 86_400
-# Settings are chosen on the samples of each training KPI that come after this share of it.
-FITTED_SHARE = 0.6
 SHORTEST_PIECE = 300
 UNSEEN_SEED = 3  # of simulations that no shipped model was fitted to
 
@@ -27,11 +25,12 @@ def shared() -> Path:
 
 @cache
 def labelled(name: str) -> list[LabelledSeries]:
-    found = []
+    found, mark = [], shared() / "data" / name / "labelled_from.txt"
+    since = float(mark.read_text()) if mark.exists() else -np.inf
     for path in sorted((shared() / "data" / name).glob("*.csv.gz")):
         table = pd.read_csv(path).dropna().sort_values("timestamp", kind="stable").drop_duplicates("timestamp")
         times, values, labels = table[["timestamp", "value", "label"]].to_numpy(float).T
-        found.append(LabelledSeries(times, values, labels > 0, source=name))
+        found.append(LabelledSeries(times, values, labels > 0, source=name, labelled_from=since))
     return found
 
 
@@ -41,16 +40,6 @@ def abilene() -> list[LabelledSeries]:
     return [LabelledSeries(times, flow, np.zeros(len(times), bool)) for flow in flows]
 
 
-def split(data: Iterable[LabelledSeries]) -> tuple[list[LabelledSeries], list[LabelledSeries]]:
-    """The part of each series to fit, and the later part to validate on."""
-    early, late = [], []
-    for series in data:
-        cut = int(FITTED_SHARE * len(series.times))
-        for parts, span in ((early, slice(cut)), (late, slice(cut, None))):
-            parts.append(LabelledSeries(*(column[span] for column in series[:3]), source=series.source))
-    return early, late
-
-
 def coarsened(data: Iterable[LabelledSeries], factor: int, length: int) -> Iterator[LabelledSeries]:
     """Series as a slower scrape would have seen them: means of `factor` samples, in pieces of at most `length`."""
     for series in data:
@@ -58,15 +47,17 @@ def coarsened(data: Iterable[LabelledSeries], factor: int, length: int) -> Itera
         times, values, labels = (column[:whole].reshape(-1, factor) for column in series[:3])
         columns = times[:, 0], values.mean(axis=1), labels.any(axis=1)
         for start in range(0, len(times) - SHORTEST_PIECE, length):
-            yield LabelledSeries(*(column[start : start + length] for column in columns), source=f"coarse/{factor}")
+            piece = (column[start : start + length] for column in columns)
+            yield LabelledSeries(*piece, source=f"{series.source}/{factor}", labelled_from=series.labelled_from)
 
 
 def figures(model: Model, data: Sequence[LabelledSeries], options: SeriesOptions | None = None) -> dict:
     """What the reference scorer says of a model, without the detour through files."""
     reference, scored = _reference(), []
-    for times, values, labels, *_ in data:
+    for times, values, labels, *_, since in data:
         result = score_series(times, values, model, options or SeriesOptions())
         skip = min(int(0.15 * len(times)), np.searchsorted(times, times[0] + DAY))
+        skip = max(skip, np.searchsorted(times, since))
         edges = np.diff(np.r_[0, labels[skip:], 0])
         incidents = np.flatnonzero(edges == 1), np.flatnonzero(edges == -1)
         weeks = (times[-1] - times[skip]) / (7 * DAY)

@@ -60,6 +60,12 @@ def _verdict(series: dict[str, Any]) -> str:
     return "not alarming: its score is below the threshold"
 
 
+def _pattern(series: dict[str, Any]) -> str:
+    text = f"from {series['history_days']} earlier days and {series['history_weeks']} earlier weeks"
+    text += f", with a cycle of {series['cycle']:g} s" if series["cycle"] else ""
+    return text + "; today is a holiday" * series["holiday"]
+
+
 def _describe(series: dict[str, Any]) -> str:
     settings = ", ".join(f"{name} = {value}" for name, value in series["settings"].items() if value)
     step = f"{series['step']:g} s" if series["step"] else "not known yet"
@@ -71,6 +77,7 @@ def _describe(series: dict[str, Any]) -> str:
         "score": f"{series['score']:.2f} against a threshold of {series['threshold']:.2f} (model {series['model']})",
         "samples": f"{series['samples']} learned, {series['held_samples']} waiting for their turn",
         "step": f"{step}, {'regular' if series['regular'] else 'not regular'}",
+        "pattern": _pattern(series),
         "Hurst": f"{series['hurst']:.2f}",
         "silence": "would alarm" if series["silence_would_alarm"] else "would not alarm",
         "rules": ", ".join(map(str, series["rules"])) or "none",

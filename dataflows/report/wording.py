@@ -29,12 +29,47 @@ _RECORDS = {
     "mean": "the most extreme running mean in weeks",
 }
 _RARITY = {
-    "hours_near": "Few hours of the last weeks came near this",
-    "hours_past": "Few hours of the last weeks went as far",
+    "hours_near": "Few hours of the last week came near this",
+    "hours_past": "Few hours of the last week went as far",
     "days_near": "Few days of the last weeks came near this",
     "days_past": "Few days of the last weeks went as far",
 }
+_MOVES = {
+    "jump": "A jump",
+    "quick": "A move from the last few samples",
+    "medium": "A move from the last twenty samples",
+    "slow": "A move from the last two hundred samples",
+    "deviation": "A deviation",
+    "deviation_3": "A deviation over three samples",
+    "deviation_10": "A deviation over ten samples",
+    "slow_deviation": "A deviation from the slow level",
+}
+_YARDSTICKS = {
+    "rms": "large for this series",
+    "recent_rms": "large for the last while",
+    "recent_peak": "beside the largest of the last while",
+    "peak": "beside the largest of the last days",
+    "old_peak": "beside the largest of the last weeks",
+}
+_TIME_SCALES = {"15m": "quarter hour", "1h": "hour", "4h": "four hours", "1d": "day"}
+_REFERENCES = {"usual": "Away from what is usual at this time", "trend": "Away from the recent trend"}
+_ON_SPANS = {
+    "size": "by far",
+    "cusum": "and adding up",
+    "shiryaev_roberts": "and persisting",
+    "shewhart": "and before that too",
+    "changepoint": "since a recent step",
+    "posterior": "suddenly",
+}
 _MEANINGS = {
+    **{f"{move}.over_{name}": f"{what}, {how}" for move, what in _MOVES.items() for name, how in _YARDSTICKS.items()},
+    **{
+        f"{scale}.{reference}.{detector}": f"{what} over the last {span}, {how}"
+        for scale, span in _TIME_SCALES.items()
+        for reference, what in _REFERENCES.items()
+        for detector, how in _ON_SPANS.items()
+    },
+    "departure.staleness": "A lasting change has stopped growing",
     **{
         f"{residual}.{detector}": f"{what}, {how}"
         for residual, what in _RESIDUALS.items()

@@ -8,7 +8,7 @@ from ...models.scoring.series import LabelledSeries
 from ...models.training.evaluation import Figures
 from ...models.training.fitting import TrainingOptions, train_model
 
-# This many incidents are trusted with the whole way from the start to the fit, and fewer with their share of it.
+# The shortest step from the start towards the fit is the incidents' share of this many.
 ENOUGH_INCIDENTS = 100
 STEPS = (0.25, 0.5, 0.75, 1.0)
 
@@ -21,8 +21,8 @@ def refine(start: Model, data: Sequence[LabelledSeries], options: TrainingOption
     So of the models on the way to the fit, this takes the first with the fewest errors in a `backtest` of that data.
     """
     fitted = train_model(data, replace(options, start=start))
-    least = fitted.training["incidents"] / ENOUGH_INCIDENTS
-    if least >= 1 or (fitted.signals, fitted.lags) != (start.signals, start.lags):
+    least = min(fitted.training["incidents"] / ENOUGH_INCIDENTS, STEPS[0])
+    if (fitted.signals, fitted.lags) != (start.signals, start.lags):
         return fitted
     candidates = [_between(start, fitted, step) for step in (least, *(step for step in STEPS if step > least))]
     costs = [

@@ -74,6 +74,9 @@ def train(
     before, after = (candidate.result.figures for candidate in outcome.candidates)
     if before and not before.incidents:
         log.warning("no incident lies in the later samples, so only false alarms were measured: raise --hold-out")
+    elif before and after and (after.f1 or 0) <= (before.f1 or 0) and plan.options.start:
+        model = _renamed(plan) if plan.alarm_budget is None else _calibrate(_renamed(plan), data, plan.alarm_budget)
+        lines += ["", f"Refining gains nothing there, so the file keeps the weights of {plan.baseline.name!r}."]
     elif before and after and (after.f1 or 0) < (before.f1 or 0):
         log.warning("the new model does worse than %r on the later samples", plan.baseline.name)
     return model, "\n".join(lines)

@@ -30,6 +30,11 @@ def inlined(function: Function) -> Function:
     return _njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
 
 
+def outlined(function: Function) -> Function:
+    """Like `inlined`, for a part that is large and seldom run, or called from many places."""
+    return _njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+
+
 def compiled(function: Function) -> Function:
     """Compile a function that Python calls, and keep the result on disk if any cache folder can be written.
 

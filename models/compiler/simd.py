@@ -88,6 +88,16 @@ minimum = _elementwise(lambda builder, a, b: builder.select(builder.fcmp_ordered
 
 
 @primitive
+def choose(_: Any, mask: Any, chosen: Any, other: Any) -> Any:
+    """`chosen` where the mask is not zero, and `other` elsewhere."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("!=", arguments[0], _FLOATS([0.0] * WIDTH)), *arguments[1:])
+
+    return _vector(mask, chosen, other), generate
+
+
+@primitive
 def pack(_: Any, numbers: Any) -> Any:
     """The vector of a tuple of eight numbers."""
 
@@ -124,6 +134,15 @@ def total(_: Any, vector: Any) -> Any:
         return builder.fpext(terms[0], ir.DoubleType())
 
     return types.float64(vector), generate
+
+
+@primitive
+def square_root(_: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(_FLOATS, [_FLOATS])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.sqrt.v8f32"), arguments)
+
+    return _vector(vector), generate
 
 
 @primitive

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiler.jit import Record, inlined, record
-from ..signals.observe import SIGNALS
+from ..signals.catalogue import SIGNALS
+from .comparison import COMPARISON, Comparison, describe_comparison
 from .ensemble import EXPLANATION
 
 # An open alarm counts a sample as quiet only this far below the threshold, in log-odds.
@@ -25,13 +26,16 @@ FIRING, RECOVERED, NEW_NORMAL, MODEL_REMOVED, EVICTED = range(len(REASONS))
 ALARM = record(
     score="f8",  # of the last sample, whether or not an alarm is open
     started_at="f8",
+    closed_at="f8",  # the last one
     peak_score="f8",
     peak_value="f8",
     moves="i8",  # the baseline's count of new normals when the alarm opened
     quiet="i4",
     open="?",
     up="?",
+    lasting="?",  # whether a longer time scale has seen it, which keeps it open until the departure ends
     explanation=EXPLANATION,
+    comparison=COMPARISON,
 )
 CHANGE = record(index="i8", lane="i8", reason="i8", hurst="f8", alarm=ALARM)
 RULE = record(side="f8", min_deviation="f8", min_relative_deviation="f8", threshold_shift="f8")
@@ -50,6 +54,7 @@ class AlarmChange(NamedTuple):
     reason: str | None  # why it closed
     peak_score: float
     peak_value: float  # the value at the peak score
+    comparison: Comparison | None = None  # None for an alarm that an earlier release opened
 
 
 def describe_change(index: int, lane: int, reason: int, hurst: float, alarm: np.void) -> AlarmChange:
@@ -66,6 +71,7 @@ def describe_change(index: int, lane: int, reason: int, hurst: float, alarm: np.
         REASONS[reason] or None,
         float(alarm["peak_score"]),
         float(alarm["peak_value"]),
+        describe_comparison(alarm["comparison"]),
     )
 
 
@@ -84,9 +90,9 @@ def start(alarm: Record, time: float, value: float, expected: float, moves: int)
 
 
 @inlined
-def is_over(alarm: Record, value: float, disturbed: bool, step: float) -> bool:
+def is_quiet(alarm: Record, value: float, disturbed: bool, step: float) -> bool:
     """Follow an open alarm by one sample, and say whether it has now been quiet for long enough."""
     if alarm.score > alarm.peak_score:
         alarm.peak_score, alarm.peak_value = alarm.score, value
-    alarm.quiet = 0 if disturbed else alarm.quiet + 1
+    alarm.quiet = 0 if disturbed else min(alarm.quiet + 1, MOST_QUIET_SAMPLES)
     return alarm.quiet >= min(max(QUIET_TIME / step - 0.5, FEWEST_QUIET_SAMPLES), MOST_QUIET_SAMPLES)

@@ -9,13 +9,14 @@ from ..fgn.trend import WINDOW
 from ..layout import as_bytes
 from ..model import Model
 from ..options import SeriesOptions
-from ..signals.clock import DAY
-from ..signals.sample import DOWN, FIRST_SAMPLES, UP, WARM_SAMPLES
+from ..signals.clock import DAY, HOUR
+from ..signals.sample import FIRST_SAMPLES, WARM_SAMPLES
 from ..signals.window import tables
 from . import stored
 from .alarms import ALARM, CHANGE, EVICTED, AlarmChange, describe_change
-from .ensemble import SIGNAL_COUNT, pack_models
-from .kernel import ALARMS, BAND, OUT_OF_RANGE, SCORES, SERIES, score_batch
+from .calendars import Calendars
+from .ensemble import ROOM, SIGNAL_COUNT, pack_models
+from .kernel import ALARMS, OUT_OF_RANGE, SCORES, SERIES, score_batch
 from .zones import Zones
 
 _SIDES = {"both": 0.0, "up": 1.0, "down": -1.0}
@@ -45,11 +46,11 @@ class Scorer:
         self.lanes = lanes
         self._series = np.zeros(0, SERIES)
         self._alarms = np.zeros((0, lanes), ALARM)
-        self._zones = Zones()
+        self._zones, self._calendars = Zones(), Calendars()
         self._models: tuple[Model, ...] = ()
         self._packed = pack_models(())
         self._changes = np.zeros(0, CHANGE)
-        self._scratch = np.zeros(WINDOW)
+        self._scratch = np.zeros(ROOM, np.float32), np.zeros(3 * WINDOW, np.float32), np.zeros(WINDOW)
         self._tables = tuple(tables())
 
     @property
@@ -73,14 +74,15 @@ class Scorer:
     def configure(self, row: int, options: SeriesOptions) -> None:
         """Change a series' options. What was learned is kept, unless a gauge becomes a counter or the reverse."""
         series = self._series[row]
-        zone = self._zones.first_row(options.time_zone)
+        zone, calendar = self._zones.first_row(options.time_zone), self._calendars.first_row(options.holidays)
         if series["settings"]["counter"] != options.counter:
             as_bytes(self._series)[row] = 0
         if series["settings"]["zone"] != zone:
             series["clock"]["zone_row"] = zone
+        series["clock"]["calendar_row"] = calendar
         least = options.min_deviation, options.min_relative_deviation
         rule = (_SIDES[options.direction], *least, options.threshold_shift)
-        series["settings"] = (options.step or 0.0, zone, options.counter, rule)
+        series["settings"] = (options.step or 0.0, zone, calendar, options.counter, rule)
 
     def score(
         self,
@@ -114,7 +116,8 @@ class Scorer:
         # numba would compile the whole kernel again for each read-only array.
         batch = tuple([array if array.flags.writeable else array.copy() for array in batch])
         numbers, flags = np.empty((SCORES + self.lanes, count)), np.empty((ALARMS + self.lanes, count), np.bool_)
-        state, fixed = (self._series, self._alarms, self._scratch), (self._packed, self._zones.table, *self._tables)
+        state = self._series, self._alarms, *self._scratch
+        fixed = self._packed, self._zones.table, self._calendars.table, *self._tables
         changed = score_batch(state, batch, fixed, (numbers, flags, self._changes, signals))
         if changed == OUT_OF_RANGE:
             raise IndexError(f"expected rows below {self.capacity} and choices below {len(models)}")
@@ -139,7 +142,7 @@ class Scorer:
     def describe(self, row: int) -> dict[str, Any]:
         """Plain values that say why a series is or is not alarming. Score and alarm are those of the first lane."""
         clock, learned, alarm = self._series[row]["clock"], self._series[row]["learned"], self._alarms[row, 0]
-        sample = learned["sample"]
+        sample, cycle, pattern = learned["sample"], learned["cycle"], self._series[row]["pattern"]["now"]
         samples, step, warm = int(sample["count"]), float(clock["step"]), bool(sample["warm"])
         rest_of_day = int((DAY - sample["seconds"]) // step) + 1 if step else WARM_SAMPLES
         to_go = min(WARM_SAMPLES + 1 - samples, max(rest_of_day, FIRST_SAMPLES + 1 - samples))
@@ -151,9 +154,11 @@ class Scorer:
             "step": step if clock["step_known"] else None,
             "hurst": float(learned["window"]["hurst"]),
             "value": float(sample["value"]),
-            "expected": float(sample["expected"]),
-            "low": float(sample["expected"] - BAND * sample["tolerance"][DOWN]),
-            "high": float(sample["expected"] + BAND * sample["tolerance"][UP]),
+            **{name: float(self._series[row]["shown"][name]) for name in ("expected", "low", "high")},
+            "history_days": int(pattern["days"]),
+            "history_weeks": int(pattern["weeks"]),
+            "cycle": (HOUR if cycle["hourly"] else float(cycle["length"] * step)) if cycle["used"] else None,
+            "holiday": bool(clock["holiday"]),
             "baseline_held": bool(learned["hold"]["age"]),
             "score": float(alarm["score"]),
             "alarm": bool(alarm["open"]),
@@ -167,7 +172,8 @@ class Scorer:
     def snapshot(self, used_rows: int) -> dict[str, Any]:
         """A copy of the first rows, as plain values and arrays."""
         return stored.save(self._series[:used_rows], self._alarms[:used_rows]) | {
-            "zones": list(self._zones.first_rows.items())
+            "zones": list(self._zones.first_rows.items()),
+            "calendars": list(self._calendars.first_rows.items()),
         }
 
     @classmethod
@@ -177,10 +183,11 @@ class Scorer:
         scorer._series, alarms = stored.load(state)
         scorer._alarms = np.zeros((len(alarms), lanes), ALARM)
         scorer._alarms[:, : alarms.shape[1]] = alarms[:, :lanes]
-        # A newer time zone database may give a zone other rows. Each clock finds its place again from the first.
-        zones = scorer._series["settings"]["zone"]
-        saved = zones.copy()
-        for name, first_row in state["zones"]:
-            zones[saved == first_row] = scorer._zones.first_row(name)
-        scorer._series["clock"]["zone_row"] = zones
+        # A newer database may give a zone or a calendar other rows. Each clock finds its place again from the first.
+        for name, table in (("zone", scorer._zones), ("calendar", scorer._calendars)):
+            rows = scorer._series["settings"][name]
+            saved = rows.copy()
+            for key, first_row in state.get(f"{name}s", ()):
+                rows[saved == first_row] = table.first_row(key)  # pyright: ignore[reportArgumentType]
+            scorer._series["clock"][f"{name}_row"] = rows
         return scorer

@@ -21,6 +21,7 @@ class LabelledSeries(NamedTuple):
     options: SeriesOptions = _DEFAULTS
     source: str = ""  # training gives each source the same weight, however many series it has
     weight: float = 1.0  # multiplies its share of the loss
+    labelled_from: float = -np.inf  # earlier samples are history that nobody labelled
 
 
 def cut_before(series: LabelledSeries, time: float) -> LabelledSeries:

@@ -23,7 +23,8 @@ CLOCK = record(
     time="f8",  # of the last sample
     used_time="f8",  # of the last sample that was scored
     reading="f8",  # of a counter, at that time
-    fell_from="f8",  # the reading before the last step backwards
+    fell_from="f8",  # the reading before a step backwards, until the next one
+    increase="f8",  # the last that was scored
     step="f8",
     interval_sum="f8",
     longest_interval="f8",
@@ -32,7 +33,9 @@ CLOCK = record(
     count_size="f8",  # what one count adds to the value; 0 if it is not a whole count
     intervals="i4",
     zone_row="i4",
+    calendar_row="i4",
     settling="i4",
+    holiday="?",
     started="?",
     step_known="?",
     step_changed="?",
@@ -83,21 +86,25 @@ def read(clock: Record, value: float, counter: bool) -> tuple[bool, float]:
         clock.count_size = 1.0 if value == np.floor(value) else 0.0
         return True, value
     increase = min(value - clock.reading, LARGEST_VALUE)
-    # A stale reading is followed by a leap back to where the counter was, which is no rate either.
-    caught_up = clock.reading < clock.fell_from <= value
-    if increase < 0 or caught_up:
-        clock.fell_from = 0.0 if caught_up else clock.reading
+    # A stale reading is followed at once by a leap back to where the counter was, which is no rate either.
+    beyond = (value - clock.fell_from) / 2
+    caught_up = clock.fell_from > 0 and beyond >= 0 and abs(beyond - clock.increase) < abs(increase - clock.increase)
+    clock.fell_from = max(clock.reading, clock.fell_from) if increase < 0 else 0.0
     clock.reading = value
     if first or increase < 0 or caught_up:
         return False, 0.0
-    elapsed = max(elapsed, SHORTEST_STEP)
+    elapsed, clock.increase = max(elapsed, SHORTEST_STEP), increase
     clock.count_size = 1 / elapsed if increase == np.floor(increase) else 0.0
     return True, increase / elapsed
 
 
 @inlined
-def localise(clock: Record, zones: np.ndarray) -> None:
-    """Set the local time, from the table of `Zones`."""
+def localise(clock: Record, zones: np.ndarray, calendars: np.ndarray) -> None:
+    """Set the local time and whether it is a holiday, from the tables of `Zones` and `Calendars`."""
     while clock.time >= zones[clock.zone_row, 0]:
         clock.zone_row += 1
     clock.local_time = min(max(clock.time + zones[clock.zone_row, 1], -FARTHEST_TIME), FARTHEST_TIME)
+    day = int(np.floor(clock.local_time / DAY))
+    while calendars[clock.calendar_row] < day:
+        clock.calendar_row += 1
+    clock.holiday = calendars[clock.calendar_row] == day

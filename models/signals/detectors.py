@@ -12,11 +12,12 @@ All are kept as logarithms and capped, so that they fall back soon after an inci
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..compiler.jit import Record, inlined, record
-from ..compiler.simd import WIDTH, Vector, load, log1p, maximum, minimum, softplus, store
+from ..compiler.simd import WIDTH, Vector, choose, load, log1p, maximum, minimum, softplus, store
 
 DETECTORS = ("size", "cusum", "shiryaev_roberts", "shewhart", "changepoint", "posterior")
 # With one shift for all, three of the detectors would be nearly the same signal.
@@ -36,6 +37,15 @@ _LOG_NO_CHANGE = math.log1p(-CHANGE_PROBABILITY)
 
 ONE_SIDED = record(cusum=("f4", WIDTH), roberts=("f4", WIDTH), posterior=("f4", WIDTH))
 DETECTOR_STATE = record(up=ONE_SIDED, down=ONE_SIDED, recent=("f4", (CHANGEPOINT_SAMPLES - 1) * WIDTH))
+
+
+class Masks(NamedTuple):
+    """For each residual, 1 or 0."""
+
+    up: Vector  # whether its statistic upwards counts
+    down: Vector
+    keep: Vector  # 0 if its past is to be forgotten first
+    due: Vector  # 0 if the residual is provisional, and is not to be taken in
 
 
 @inlined
@@ -61,20 +71,17 @@ def posterior(previous: Vector, residual: Vector) -> Vector:
 
 
 @inlined
-def detect(state: Record, residual: Vector, up: Vector, down: Vector, keep: Vector, signals: np.ndarray) -> None:
-    """Advance every detector, and write log(1 + statistic) to `signals` in the order of `DETECTORS`.
-
-    `up` and `down` are 1 for the residuals whose statistic in that direction counts, else 0. `keep` is 0 for the
-    residuals whose past is to be forgotten first.
-    """
-    cusum_up, roberts_up, posterior_up = _advance(state.up, residual, keep)
-    cusum_down, roberts_down, posterior_down = _advance(state.down, 0.0 - residual, keep)
+def detect(state: Record, residual: Vector, masks: Masks, signals: np.ndarray) -> None:
+    """Advance every detector, and write log(1 + statistic) to `signals` in the order of `DETECTORS`."""
+    up, down, keep, due = masks
+    cusum_up, roberts_up, posterior_up = _advance(state.up, residual, keep, due)
+    cusum_down, roberts_down, posterior_down = _advance(state.down, 0.0 - residual, keep, due)
     size = _either(residual, 0.0 - residual, up, down)
     summed = shewhart = newer = residual
     changepoint = size * size * 0.5
     for back in range(1, CHANGEPOINT_SAMPLES):
         older = load(state.recent, (back - 1) * WIDTH) * keep
-        store(state.recent, (back - 1) * WIDTH, newer)
+        store(state.recent, (back - 1) * WIDTH, choose(due, newer, older))
         summed, newer = summed + older, older
         directed = _either(summed, 0.0 - summed, up, down)
         changepoint = maximum(changepoint, directed * directed * (0.5 / (back + 1)))
@@ -93,13 +100,13 @@ def detect(state: Record, residual: Vector, up: Vector, down: Vector, keep: Vect
 
 
 @inlined
-def _advance(side: Record, residual: Vector, keep: Vector) -> tuple[Vector, Vector, Vector]:
+def _advance(side: Record, residual: Vector, keep: Vector, due: Vector) -> tuple[Vector, Vector, Vector]:
     new_cusum = cusum(load(side.cusum, 0) * keep, residual)
     new_roberts = shiryaev_roberts(load(side.roberts, 0) * keep, residual)
     new_posterior = posterior(load(side.posterior, 0) * keep, residual)
-    store(side.cusum, 0, new_cusum)
-    store(side.roberts, 0, new_roberts)
-    store(side.posterior, 0, new_posterior)
+    store(side.cusum, 0, choose(due, new_cusum, load(side.cusum, 0)))
+    store(side.roberts, 0, choose(due, new_roberts, load(side.roberts, 0)))
+    store(side.posterior, 0, choose(due, new_posterior, load(side.posterior, 0)))
     return new_cusum, new_roberts, new_posterior
 
 

@@ -26,14 +26,14 @@ LONGEST_MILD_IN_SAMPLES = 110
 SWING_TIME = 3 * HOUR
 
 HOLD = record(
-    age="i8",  # 0 while the baseline is free
+    age="i4",  # 0 while the baseline is free
     shift="f8",
     onset="f8",  # the innovation that started it, in scales
     worst="f8",  # the deviation in scales when it was last fresh
-    stale_for="i8",
-    low_for="i8",
-    disturbed_for="i8",
-    calm_for="i8",
+    stale_for="i4",
+    low_for="i4",
+    disturbed_for="i4",
+    calm_for="i4",
     # The deviations of the whole disturbance, smoothed quickly and slowly, and their mean distance from each.
     centre="f8",
     spread="f8",
@@ -78,10 +78,9 @@ def clear(hold: Record) -> None:
 
 
 @inlined
-def is_over(hold: Record, sample: Record, daily_peak: float) -> bool:
+def is_over(hold: Record, sample: Record) -> bool:
     """Whether the disturbance has lasted long enough to be the new normal."""
-    daily = daily_peak > abs(hold.centre)  # then the profile is still learning it
-    mild = abs(hold.centre) + hold.spread < MILD * sample.scale and not daily
+    mild = abs(hold.centre) + hold.spread < MILD * sample.scale
     long = hold.disturbed_for >= max(LONGEST_MILD_IN_SAMPLES, LONGEST_MILD / sample.step)
     return (mild and long) or outlasted(hold.disturbed_for, sample.step)
 

@@ -41,11 +41,10 @@ def advance(state: Record, sample: Record) -> tuple[float, float]:
 
 
 @inlined
-def go_back(state: Record, value: float) -> None:
-    """Take the return to an old normal: that level is a usual one, and the known range is learned anew."""
+def move_to(state: Record, value: float) -> None:
+    """Take the level of a new or an old normal for a usual one."""
     usual = state.usual
     usual.level, usual.lowest, usual.highest = value, min(usual.lowest, value), max(usual.highest, value)
-    state.seen = 0
 
 
 @inlined

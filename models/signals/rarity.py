@@ -1,4 +1,4 @@
-"""How seldom a series has deviated this far in the last three weeks.
+"""How seldom a series has deviated this far in the hours of the last week, and on the days of the last three.
 
 This is the higher bar for a bursty series. It assumes no distribution: it counts precedents among the stored peaks.
 """
@@ -8,15 +8,16 @@ import numpy as np
 from ..compiler.jit import Record, inlined
 from ..compiler.simd import Vector, log1p, maximum, pack
 from .clock import DAY, HOUR
-from .habits import DAYS, HOURS, encode
+from .habits import DAYS, HOURS
 from .hold import freshness
+from .peaks import PER_DOUBLING, encode
 
 _MEASURES = ("hours_near", "hours_past", "days_near", "days_past")
 RARITY = (*_MEASURES, *(f"fresh_{name}" for name in _MEASURES))
 # A near precedent is a peak of at least this share of the deviation. One that is past it is at least as large.
 NEAR = 0.6
-# A peak a thousand times as large is no precedent: ten doublings, of 128 codes each.
-ANOTHER_KIND = 10 * 128
+# A peak a thousand times as large is no precedent: ten doublings.
+ANOTHER_KIND = 10 * PER_DOUBLING
 # Rarity counts from this many scales, and in full from that many. Below, the stored peaks are not even read.
 NOTABLE = 3.0
 CLEAR = 6.0
@@ -24,6 +25,7 @@ CLEAR = 6.0
 FURTHER_HOUR = 0.15
 # A rate of precedents is reckoned as if the series had also been seen for this many hours without any.
 PRIOR_HOURS = 48.0
+RAREST = 1 / (24 * DAYS)
 
 
 @inlined
@@ -36,14 +38,14 @@ def measure(learned: Record, peaks: Record) -> Vector:
     weight = min((size / sample.tolerance[side] - NOTABLE) / (CLEAR - NOTABLE), 1.0)
     if weight <= 0 or sample.first:
         return maximum(0.0, 0.0)
-    near, past = encode(learned.habits, NEAR * size), encode(learned.habits, size)
+    near, past = encode(NEAR * size, learned.habits.unit), encode(size, learned.habits.unit)
     per_hour = 1 / (min(sample.seconds / HOUR, sample.count, HOURS) + PRIOR_HOURS)
     days = min(sample.seconds / DAY, sample.count, DAYS) + 2
     odds = (
-        1 / (_episodes(peaks.hourly, side, near) * per_hour + 1 / HOURS),
-        1 / (_episodes(peaks.hourly, side, past) * per_hour + 1 / HOURS),
-        days / (_count(peaks.daily, side, near) + 1),
-        days / (_count(peaks.daily, side, past) + 1),
+        1 / (_episodes(peaks.by_hour, side, near) * per_hour + RAREST),
+        1 / (_episodes(peaks.by_hour, side, past) * per_hour + RAREST),
+        days / (_count(peaks.by_day, side, near) + 1),
+        days / (_count(peaks.by_day, side, past) + 1),
     )
     fresh = freshness(hold)
     return (

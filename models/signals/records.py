@@ -68,6 +68,15 @@ def drop_pending(state: Record) -> None:
 
 
 @inlined
+def go_back(state: Record, scale: float) -> None:
+    """Drop what a new normal of another size has made of the records."""
+    drop_pending(state)
+    state.centre = 0.0
+    for side in (state.up, state.down):
+        store(side.standing, 0, minimum(maximum(load(side.standing, 0), 0.0), LARGEST_RATIO * scale))
+
+
+@inlined
 def _learn_side(side: Record, sample: Record, sizes: Vector, held: bool) -> None:
     least = LEAST_RECORD * sample.scale
     standing = load(side.standing, 0) * (1.0 - minimum(pack(_FADING) * sample.step, pack(_FASTEST_FADING)))

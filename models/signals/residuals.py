@@ -5,6 +5,7 @@ import numpy as np
 from ..compiler.jit import Record, inlined
 from ..compiler.simd import Vector, clip, maximum, pack
 from . import scales
+from .detectors import Masks
 from .sample import UP
 
 RESIDUALS = ("trend", "innovation", "held", "seasonal", "local", "ewma", "daily_peak", "hourly_peak")
@@ -48,7 +49,7 @@ def residuals(learned: Record) -> Vector:
         max(scale.local, 0.3 * sample.scale, floor),
         max(min(np.sqrt(scale.ewma_variance), WIDEST_EWMA * daily_peak_scale(learned)), 0.3 * sample.scale, floor),
         daily_peak_scale(learned),
-        max(max(usual.daily[side], usual.weekly[side]) / HOURLY_PEAK, 0.5 * sample.scale, floor),
+        max(usual.daily[side] / HOURLY_PEAK, 0.5 * sample.scale, floor),
     )
     habit = sample.tolerance[side] - sample.scale
     ewma_habit = min(habit, abs(sample.ewma_deviation) / EXCUSED_EWMA)
@@ -57,15 +58,13 @@ def residuals(learned: Record) -> Vector:
 
 
 @inlined
-def detector_masks(sample: Record) -> tuple[Vector, Vector, Vector]:
-    """The `up`, `down` and `keep` of `detect`.
-
-    The paper's residual counts both ways and never forgets. The others count on the side of the expected value that
+def detector_masks(sample: Record) -> Masks:
+    """The paper's residual counts both ways and never forgets. The others count on the side of the expected value that
     the sample is on, and start afresh when a hold ends.
     """
     up = 1.0 if sample.side == UP else 0.0
     keep = 0.0 if sample.released > 0 or sample.moved else 1.0
-    return _all_but_first(up), _all_but_first(1 - up), _all_but_first(keep)
+    return Masks(_all_but_first(up), _all_but_first(1 - up), _all_but_first(keep), _all_but_first(1.0))
 
 
 @inlined

@@ -14,12 +14,16 @@ SAMPLE = record(
     memory="f8",  # how many samples the scales average over
     long_memory="f8",  # the same for what is learned over a week
     # Forecasts, in the series' own unit
-    season="f8",  # the height of the daily profile
+    season="f8",  # the height of the pattern
+    rise="f8",  # of the pattern since the middle of the slot
+    room=("f8", 2),  # how far the pattern's range reaches above and below that height
+    cycle="f8",  # the height of the short cycle
     trend="f8",
     forecast="f8",
     expected="f8",
     deviation="f8",  # from the expected value
     slow_deviation="f8",
+    off_usual="f8",  # the distance from the range of what is usual at this time
     ewma_deviation="f8",
     # Yardsticks
     floor="f8",  # no scale is smaller
@@ -34,8 +38,7 @@ SAMPLE = record(
     moved="?",  # whether the baseline has just jumped to a new or an old normal
     first="?",  # among the very first samples, which are learned but not judged
     warm="?",
-    seasonal="?",  # whether the profile is known at this time of day
-    ever_seasonal="?",
+    seasonal="?",  # whether the pattern is known at this time of day
 )
 UP, DOWN = 0, 1
 # A series is warm after this many samples, or after a day and its first samples.

@@ -20,8 +20,9 @@ SCALES = record(quick="f8", slow="f8", innovation="f8", local="f8", ewma_varianc
 
 
 @inlined
-def learn(scales: Record, sample: Record, disturbed_for: int) -> None:
-    rate = 1 / sample.memory
+def learn(scales: Record, sample: Record, disturbed_for: int, weight: float) -> None:
+    """A calm hour has little `weight`, as it says little about the others."""
+    rate = min(weight / sample.memory, 1.0)
     least = np.inf if sample.first else CLIP * sample.scale
     trend_square = min((sample.value - sample.trend) ** 2, max(CLIP**2 * scales.trend_variance, least**2))
     scales.trend_variance += rate * (trend_square - scales.trend_variance)
@@ -48,7 +49,7 @@ def widen(scales: Record, quick: float, slow: float) -> None:
 
 
 @inlined
-def shrink(scales: Record, factor: float) -> None:
+def multiply(scales: Record, factor: float) -> None:
     scales.quick *= factor
     scales.slow *= factor
     scales.innovation *= factor

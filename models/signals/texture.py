@@ -24,6 +24,8 @@ TEXTURE = record(
     quantum="f8",  # about the smallest change; 0 until there was one
     repeat_share="f8",
     usual_run="f8",  # about the longest run of equal values
+    lowest="f8",
+    highest="f8",
     run="i8",
     dwarfed="i4",
     fractional="?",  # whether any value was not a whole count
@@ -34,6 +36,7 @@ TEXTURE = record(
 def examine(texture: Record, sample: Record, count_size: float, level: float, held_for: int) -> None:
     """Fill in the sample's `floor` and `stuck`. `count_size` is what one count adds to a value, or 0 for no count."""
     size = abs(sample.change)
+    texture.lowest, texture.highest = min(texture.lowest, sample.value), max(texture.highest, sample.value)
     texture.fractional |= count_size == 0
     if size == 0:
         texture.run += 1
@@ -48,7 +51,9 @@ def examine(texture: Record, sample: Record, count_size: float, level: float, he
         # The first change of a constant may be an outage, so it is not trusted to be a small one.
         texture.quantum = min(size, 0.05 * abs(level)) if level != 0 else size
     frozen = is_frozen(texture, sample)
-    sample.stuck = _overrun(texture) if frozen and not outlasted(texture.run, sample.step) else 0.0
+    # At rest on its lowest or highest value, such as no errors, a series is only as far off as that value is.
+    within = texture.lowest < sample.value < texture.highest
+    sample.stuck = _overrun(texture) if frozen and within and not outlasted(texture.run, sample.step) else 0.0
     if not frozen:
         texture.repeat_share += ((size == 0) - texture.repeat_share) / sample.memory
 

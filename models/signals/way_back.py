@@ -1,9 +1,9 @@
 """Whether a series that has a new normal is going back to its old one. A recovery must not look like an incident."""
 
 from ..compiler.jit import Record, inlined
-from . import profile, texture
+from . import baseline, texture
 from .clock import DAY, HOUR
-from .regime import FAR, alien, displaced
+from .regime import FAR, displaced, erratic
 
 # The series is back once its recent mean distance from the old normal is under BACK, in that normal's scales.
 BACK = 1.5
@@ -12,21 +12,20 @@ SLOW_DISTANCE_TIME = 4 * HOUR
 NOISIER = 4.0  # a series this many times as noisy as it was does not stay near the old normal by chance
 NEARER = 0.4
 # A jump of this many scales towards the old normal is an incident, unless it then advances by that many more.
-JUMP = 7.0
+JUMP = 6.0
 ADVANCE = 1.2
 SETTING_OUT = 2  # the samples that it has to show that
 SETTLING_TIME = DAY / 3
 
 
 @inlined
-def arrives(learned: Record, old_knots: Record) -> bool:
+def arrives(learned: Record) -> bool:
     """Follow the distance from the old normal by one sample, and say whether it has now been small for a while."""
     old, sample = learned.old, learned.sample
-    old.season = profile.height_in(learned.profile, old_knots, old.season)
     # A stuck value is not back, although the old daily pattern passes through it.
     distance = FAR if texture.is_frozen(learned.texture, sample) else min(abs(_off_old(learned)) / old.scale, FAR)
     old.distance += _distance_rate(learned) * (distance - old.distance)
-    return old.distance < BACK
+    return old.distance < BACK or (old.far_off and learned.baseline.deferred >= baseline.DEFERRALS and distance < FAR)
 
 
 @inlined
@@ -40,13 +39,13 @@ def tolerance(learned: Record) -> float:
     deviation, off = abs(learned.sample.deviation), abs(_off_old(learned))
     if _is_on_the_way(learned):
         return deviation
-    return deviation / max(off / learned.old.scale, 1.0) if off < NEARER * deviation else 0.0
+    return deviation / max(off / (BACK * learned.old.scale), 1.0) if off < NEARER * deviation else 0.0
 
 
 @inlined
 def unsettled(learned: Record) -> bool:
-    """Whether its levels say nothing: it is going back, or has only just taken up an alien normal."""
-    return tolerance(learned) > 0 or (alien(learned) and learned.sample.time < learned.old.moved_at + SETTLING_TIME)
+    """Whether its levels say nothing: it is going back, or has only just taken up an erratic normal."""
+    return tolerance(learned) > 0 or (erratic(learned) and learned.sample.time < learned.old.moved_at + SETTLING_TIME)
 
 
 @inlined
@@ -62,12 +61,11 @@ def _distance_rate(learned: Record) -> float:
     """A series that has lost its daily pattern meets the old one twice a day. Only hours tell that from a return."""
     old, sample = learned.old, learned.sample
     noisier = learned.scales.quick > NOISIER * old.scales.quick
-    by_chance = alien(learned) and learned.hold.age == 0 and not noisier and not old.weekly
+    by_chance = erratic(learned) and learned.hold.age == 0 and not noisier
     return min(sample.step / SLOW_DISTANCE_TIME, DISTANCE_RATE) if by_chance else DISTANCE_RATE
 
 
 @inlined
 def _off_old(learned: Record) -> float:
-    old, sample = learned.old, learned.sample
-    season = old.slow.trust * old.season if old.had_profile else learned.baseline.slow.trust * sample.season
-    return sample.value - old.level - season
+    sample = learned.sample
+    return sample.value - sample.cycle - sample.rise - learned.old.usual

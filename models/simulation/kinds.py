@@ -7,6 +7,8 @@ import numpy as np
 
 from ..fgn.noise import simulate_fgn
 from ..scoring.series import LabelledSeries
+from .repeats import repeats
+from .routines import routine
 from .services import START, service
 from .workloads import workload
 
@@ -38,6 +40,8 @@ KINDS: dict[str, Callable[[np.random.Generator], LabelledSeries]] = {
     "quiet": lambda rng: seasonal_noise(rng, rng.uniform(0.5, 0.95), 4 * WEEK),
     "services": service,
     "workloads": workload,
+    "routines": routine,
+    "repeats": repeats,
 }
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from ..scoring.series import LabelledSeries, series_signals
+from ..signals.catalogue import SAMPLE_SIGNALS, SIGNALS
 from ..signals.clock import DAY
-from ..signals.observe import SIGNALS
 
 # An incident should be caught within this many samples.
 PROMPT = 8
@@ -19,9 +19,12 @@ STRETCH = 32
 # All of the loudest normal samples are kept, and of the quietest this share, with weights to make up for the rest.
 LOUD_SHARE = 0.01
 QUIET_KEPT = 0.01
+LEAST_LOUD = 8.0  # the sum of the signals; a series that never moves has no loud samples
 MOST_SAMPLES_OF_INCIDENT = 120
 
-_EVIDENCE = np.array([not signal.endswith(("series", "youth")) for signal in SIGNALS])
+_EVIDENCE = np.array(
+    [signal in SAMPLE_SIGNALS and not signal.endswith(("series", "youth")) for signal in SIGNALS], np.float32
+)
 
 
 class Examples(NamedTuple):
@@ -50,8 +53,9 @@ def collect(data: Iterable[LabelledSeries], signals: Sequence[str], lags: int, u
         if len(times) <= lags + STRETCH:
             continue
         warm_up = max(lags, min(int(0.15 * len(times)), int(np.searchsorted(times, times[0] + DAY))))
+        warm_up = max(warm_up, int(np.searchsorted(times, series.labelled_from)))
         group, position = _groups(labels)
-        loudness = maximum_filter1d(values[:, _EVIDENCE].sum(axis=1), lags + 1, origin=lags // 2)
+        loudness = maximum_filter1d(values @ _EVIDENCE, lags + 1, origin=lags // 2)
         chance = _chance_of_keeping(loudness, labels, group, position)
         chance[:warm_up] = 0
         kept = np.flatnonzero(rng.random(len(chance)) < chance)
@@ -88,7 +92,7 @@ def _telling(values: np.ndarray, labels: np.ndarray, group: np.ndarray) -> np.nd
 
 
 def _chance_of_keeping(loudness: np.ndarray, labels: np.ndarray, group: np.ndarray, position: np.ndarray) -> np.ndarray:
-    loud = max(np.quantile(loudness[~labels], 1 - LOUD_SHARE), 1e-6) if not labels.all() else 1.0
+    loud = max(np.quantile(loudness[~labels], 1 - LOUD_SHARE), LEAST_LOUD) if not labels.all() else 1.0
     chance = np.clip((loudness / loud).astype(float) ** 6, QUIET_KEPT, 1)
     chance[labels] = np.minimum(MOST_SAMPLES_OF_INCIDENT / np.bincount(group[labels])[group[labels]], 1)
     chance[labels & (position < PROMPT)] = 1

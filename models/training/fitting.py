@@ -11,21 +11,24 @@ from ...errors import HurstwatchError
 from ..model import MAX_LAGS, Model
 from ..scoring.scorer import Scorer
 from ..scoring.series import LabelledSeries, cut_before
+from ..signals.catalogue import LAGGED_SIGNALS, SAMPLE_SIGNALS, SIGNALS
 from ..signals.clock import DAY
 from ..signals.detectors import DETECTORS
-from ..signals.observe import SIGNALS
 from .examples import Examples, collect
 from .losses import Loss, error_rate_loss, incident_loss, logistic_loss
 
 LOSSES = ("incident", "logistic", "error_rate")
-SIGNAL_SETS = {"all": SIGNALS, "paper": tuple(f"trend.{detector}" for detector in DETECTORS if detector != "size")}
+SIGNAL_SETS = {
+    "all": SAMPLE_SIGNALS,
+    "paper": tuple(f"trend.{detector}" for detector in DETECTORS if detector != "size"),
+}
 # Signals that are circumstances and not evidence, so that they may count against an alarm.
 SIGNED = ("context.youth", "bursty.series")
-RIDGE = 1e-3
+RIDGE = 4e-3
 # The pull towards a starting model. Divided by the number of incidents, so that many can move it and few cannot.
 START_PULL = 10.0
 MOST_ITERATIONS = 200
-MOST_STARTS = 6
+MOST_STARTS = 3
 THRESHOLDS_PER_PASS = 16
 
 
@@ -51,7 +54,7 @@ _DEFAULTS = TrainingOptions()
 def train_model(data: Iterable[LabelledSeries], options: TrainingOptions = _DEFAULTS) -> Model:
     """Fit the ensemble's weights. Series are read one at a time, and the same input gives the same model."""
     start = options.start
-    signals = tuple(options.signals or (start.signals if start else SIGNALS))
+    signals = tuple(options.signals or (start.signals if start else SAMPLE_SIGNALS))
     lags = options.lags if options.lags is not None else start.lags if start else 0
     _check(options, signals, lags)
     examples = collect(data, signals, lags, options.until)
@@ -62,7 +65,7 @@ def train_model(data: Iterable[LabelledSeries], options: TrainingOptions = _DEFA
 
 def fit(examples: Examples, options: TrainingOptions) -> Model:
     """Fit to examples that were collected with the signals and lags of `options`."""
-    signals, lags, start = tuple(options.signals or SIGNALS), options.lags or 0, options.start
+    signals, lags, start = tuple(options.signals or SAMPLE_SIGNALS), options.lags or 0, options.start
     incidents = len(np.unique(examples.group[examples.label]))
     # The losses part normal from abnormal at a score of zero, so a start is fitted with its threshold moved there.
     threshold = start.threshold if start else 0.0
@@ -72,7 +75,11 @@ def fit(examples: Examples, options: TrainingOptions) -> Model:
         prior = np.r_[start.matrix[: lags + 1, columns].ravel(), start.bias - threshold]
     pull = np.r_[np.full(len(prior) - 1, RIDGE), 0.0] + (START_PULL / incidents if start else 0.0)
     signed = [signal in SIGNED or not options.non_negative for signal in signals] * (lags + 1) + [True]
-    lowest = np.where(signed, -np.inf, np.minimum(prior, 0))
+    kept = [lag == 0 or signal in LAGGED_SIGNALS for lag in range(lags + 1) for signal in signals] + [True]
+    bounds = [
+        (None if free else min(first, 0), None) if known else (0, 0)
+        for free, first, known in zip(signed, prior, kept, strict=True)
+    ]
 
     costs = options.false_alarm_cost, options.silence_cost
     losses = [] if start and options.loss == "incident" else [logistic_loss(examples, *costs)]
@@ -82,7 +89,7 @@ def fit(examples: Examples, options: TrainingOptions) -> Model:
         losses.append(error_rate_loss(examples, *costs, options.temperature))
     weights = prior
     for loss in losses:
-        weights = _minimise(loss, examples.features, weights, prior, pull, lowest)
+        weights = _minimise(loss, examples.features, weights, prior, pull, bounds)
 
     table = weights[:-1].reshape(lags + 1, -1).T.round(4) + 0.0
     how = {"loss": options.loss, "series": int(examples.series.max()) + 1, "incidents": incidents}
@@ -91,7 +98,9 @@ def fit(examples: Examples, options: TrainingOptions) -> Model:
     how |= {"started_from": start.name} if start else {}
     how |= {"until": float(options.until)} if options.until is not None else {}
     by_signal = {signal: tuple(row) for signal, row in zip(signals, table.tolist(), strict=True)}
-    return Model(options.name, by_signal, round(float(weights[-1]) + threshold, 4), threshold, how)
+    return Model(
+        options.name, by_signal, round(float(weights[-1]) + threshold, 4), threshold, how, start.heads if start else {}
+    )
 
 
 def calibrate(
@@ -136,7 +145,7 @@ def _check(options: TrainingOptions, signals: Sequence[str], lags: int) -> None:
 
 
 def _minimise(
-    loss: Loss, features: np.ndarray, first: np.ndarray, prior: np.ndarray, pull: np.ndarray, lowest: np.ndarray
+    loss: Loss, features: np.ndarray, first: np.ndarray, prior: np.ndarray, pull: np.ndarray, bounds: list
 ) -> np.ndarray:
     """L-BFGS, on centred features: signals are all positive, which else ties every weight to the bias."""
     centre = np.r_[features.mean(axis=0, dtype=float), 0.0]
@@ -152,7 +161,6 @@ def _minimise(
         return value + float(pull @ away**2) / 2, gradient - centre * gradient[-1]
 
     point = np.r_[first[:-1], first[-1] + centre @ first]
-    bounds = [(bound, None) for bound in lowest]
     settings = {"maxiter": MOST_ITERATIONS, "maxcor": 30, "ftol": 1e-7}
     # The search can stall on the rounding of float32 far from the minimum, so it starts again until it gains nothing.
     best = np.inf

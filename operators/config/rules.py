@@ -3,14 +3,17 @@
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
+from datetime import date
 from fnmatch import fnmatchcase
 from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
+from ...errors import HurstwatchError
+from ...models.holidays import holidays_of
 from ...models.options import SENSITIVITY_RANGE, SeriesOptions
 from ..data.samples import COUNTER, GAUGE, UNDECLARED
 from ..data.series_key import split_key
@@ -30,6 +33,19 @@ def _known_zone(name: str) -> str:
     return name
 
 
+def _known_holidays(given: object) -> object:
+    """One or several of: a country, a region, a date."""
+    listed = given if isinstance(given, list | tuple) else [given]
+    names = [str(each) if isinstance(each, date) else each for each in listed]
+    try:
+        for name in names:
+            holidays_of(str(name))
+    except HurstwatchError as error:
+        raise ValueError(str(error)) from None
+    return names
+
+
+Holidays = Annotated[tuple[str, ...], BeforeValidator(_known_holidays)]
 TimeZone = Annotated[str, AfterValidator(_known_zone)]
 Sensitivity = Annotated[float, Field(ge=SENSITIVITY_RANGE[0], le=SENSITIVITY_RANGE[1])]
 Silence = Literal["alarm", "ignore", "zero"]
@@ -67,6 +83,7 @@ class Rule(BaseModel):
     sensitivity: Sensitivity | None = None
     silence: Silence | None = None
     mute: tuple[Mute, ...] = ()
+    holidays: Holidays | None = None
     page_alone: bool | None = None
     drop_labels: tuple[str, ...] = ()
 

@@ -44,6 +44,9 @@ class Event:
     reason: str | None = None
     peak_score: float | None = None
     peak_value: float | None = None
+    summary: str | None = None
+    time_scale: float | None = None
+    since: float | None = None
 
     @property
     def id(self) -> str:
@@ -72,6 +75,12 @@ class Event:
             "hurst": None if self.hurst is None else round(self.hurst, 3),
             "signals": [{"name": name, "contribution": round(share, 3)} for name, share in self.signals],
         }
+        if self.summary is not None and self.since is not None:
+            fields |= {
+                "summary": self.summary,
+                "time_scale": _rounded(self.time_scale, 6),
+                "since": rfc3339(self.since),
+            }
         if self.state == "resolved":
             peak = None if self.peak_score is None else {"score": _rounded(self.peak_score), "value": self.peak_value}
             fields |= {"reason": self.reason, "peak": peak}

@@ -13,6 +13,9 @@ def deviation_event(
 ) -> Event:
     """`scored` is the batch that the change points into, or None if no sample caused it."""
     at, closing = change.index, not change.firing
+    value, expected = (float(scored.value[at]), float(scored.expected[at])) if scored else (None, None)
+    if (compared := change.comparison) and change.firing:
+        value, expected = compared.value, compared.expected
     return Event(
         state="resolved" if closing else "firing",
         kind="deviation",
@@ -20,8 +23,8 @@ def deviation_event(
         started_at=float(change.started_at),
         timestamp=timestamp,
         model=model.name if model else NO_MODEL,
-        value=float(scored.value[at]) if scored else None,
-        expected=float(scored.expected[at]) if scored else None,
+        value=value,
+        expected=expected,
         score=float(scored.score[change.lane, at]) if scored else None,
         direction=change.direction,
         hurst=float(change.hurst),
@@ -29,6 +32,9 @@ def deviation_event(
         reason=change.reason if closing else None,
         peak_score=change.peak_score if closing else None,
         peak_value=change.peak_value if closing else None,
+        summary=compared.summary if compared else None,
+        time_scale=compared.time_scale if compared else None,
+        since=compared.since if compared else None,
     )
 
 

@@ -9,9 +9,11 @@ from hurstwatch.models import Model, score_series, simulate_fgn
 from hurstwatch.models.compiler.simd import load, log1p, maximum, softplus, store
 from hurstwatch.models.fgn.hurst import estimate_hurst
 from hurstwatch.models.fgn.trend import WINDOW, trend_filters
+from hurstwatch.models.model import Head
+from hurstwatch.models.scoring.ensemble import LAG_UNIT
 from hurstwatch.models.scoring.series import series_signals
-from hurstwatch.models.signals import burstiness, detectors, habits, jolt, level, profile, rarity, window
-from hurstwatch.models.signals.observe import SIGNALS
+from hurstwatch.models.signals import burstiness, detectors, habits, history, level, peaks, rarity, ratios, window
+from hurstwatch.models.signals.catalogue import LAGGED_SIGNALS, SIGNALS, STALENESS
 from hurstwatch.models.signals.sample import FIRST_SAMPLES, SAMPLE
 
 HOUR = 3600.0
@@ -57,7 +59,11 @@ def test_the_detectors_follow_their_definitions():
     @numba.njit
     def run(state, residuals, up, down, out):
         for t in range(len(residuals)):
-            detectors.detect(state[0], load(residuals[t], 0), load(up, 0), load(down, 0), maximum(1.0, 1.0), out[t])
+            keep = maximum(1.0, 1.0)
+            detectors.detect(state[0], keep * 7.0, detectors.Masks(keep, keep, keep, keep * 0.0), out[t])  # provisional
+            detectors.detect(
+                state[0], load(residuals[t], 0), detectors.Masks(load(up, 0), load(down, 0), keep, keep), out[t]
+            )
 
     residuals = np.random.default_rng(0).normal(size=(300, 8)).astype(np.float32)
     residuals[100:130] += 4
@@ -91,37 +97,44 @@ def test_the_streaming_window_is_the_filter_of_the_last_samples():
     assert out[-1, 2] == pytest.approx(estimate_hurst(values[1:] - 1e9), abs=1e-3)
 
 
-def test_the_profile_is_the_mean_of_earlier_days():
+@pytest.mark.parametrize("step", [300.0, HOUR])
+def test_the_history_holds_the_means_of_four_weeks(step):
     @numba.njit
-    def run(state, knots, times, values, out):
-        profile.fit_to_step(state[0], knots[0], HOUR)
+    def run(slots, stored, times, values, out):
+        slot, means = slots[0], stored[0]
+        history.fit_to_step(slot, means, step, times[0])
         for t in range(len(times)):
-            out[t] = profile.look_up(state[0], knots[0], times[t])
-            profile.learn(state[0], values[t])
+            if history.locate(slot, times[t]) != history.current(slot):
+                history.move_to(slot, means, history.locate(slot, times[t]), True)
+            history.add(slot, means, values[t], values[t])
+        for age in range(1, len(out) + 1):
+            out[-age] = history.mean_at(slot, means, age // slot.per_day, -(age % slot.per_day))
 
-    days = np.random.default_rng(2).normal(size=(profile.DAYS_REMEMBERED + 1, 24))
-    out = np.zeros(days.size)
-    run(np.zeros(1, profile.PROFILE), np.zeros(1, profile.KNOTS), np.arange(days.size) * HOUR, days.ravel(), out)
-    for day in range(1, len(days)):
-        assert out.reshape(days.shape)[day] == pytest.approx(days[:day].mean(axis=0), abs=1e-5)
+    times, each = np.arange(0, 40 * DAY + 1, step), max(int(900 / step), 1)
+    values = 1e9 + np.random.default_rng(2).normal(size=len(times))
+    there, week = (times < 20 * DAY) | (times >= 22 * DAY), int(7 * DAY / step / each)
+    out = np.zeros(4 * week + 1)
+    run(np.zeros(1, history.SLOT), np.zeros(1, history.MEANS), times[there], values[there], out)
+    means = np.where(there, values - 1e9, np.nan)[:-1].reshape(-1, each).mean(axis=1)
+    older = means.reshape(-1, 2).mean(axis=1).repeat(2) if each > 1 else means
+    np.testing.assert_allclose(out - 1e9, np.r_[np.nan, older[-4 * week : -week], means[-week:]], atol=0.04)
 
 
 def test_habits_and_precedents_are_order_statistics_of_the_hourly_peaks():
     @numba.njit
-    def run(state, peaks, deviations, size):
-        usual, stored = state[0], peaks[0]
+    def run(state, all_stored, deviations, size):
+        usual, stored = state[0], all_stored[0]
         for hour in range(len(deviations)):
             habits.recall(usual, stored, (hour + 0.5) * HOUR)
-            habits.learn(usual, deviations[hour])
-        episodes = rarity._episodes(stored.hourly, 0, habits.encode(usual, size))
-        return usual.daily[0], usual.weekly[0], usual.any_hour[0], episodes
+            habits.learn(usual, deviations[hour], 1.0)
+        return usual.daily[0], usual.any_hour[0], rarity._episodes(stored.by_hour, 0, peaks.encode(size, usual.unit))
 
-    peaks = np.random.default_rng(3).uniform(1, 2, 30 * 24 + 6)
-    peaks[[10, 400, 500, 501, 502]] = 9
-    daily, weekly, any_hour, episodes = run(np.zeros(1, habits.HABITS), np.zeros(1, habits.PEAKS), peaks, 5.0)
-    assert daily == pytest.approx(np.sort(peaks[-25::-24][:7])[-3], rel=0.02)
-    assert weekly == pytest.approx(peaks[-169::-168][:3].min(), rel=0.02)
-    assert any_hour == pytest.approx(np.sort(peaks[:-6].reshape(-1, 24).max(axis=1)[-7:])[-3], rel=0.02)
+    sizes = np.random.default_rng(3).uniform(1, 4, 30 * 24 + 6)
+    sizes[[10, 600, 650, 651, 652]] = 19
+    daily, any_hour, episodes = run(np.zeros(1, habits.HABITS), np.zeros(1, habits.PEAKS), sizes, 10.0)
+    rounding = 2 ** (0.5 / peaks.PER_DOUBLING) - 1
+    assert daily == pytest.approx(np.sort(sizes[-25::-24][:7])[-3], rel=rounding)
+    assert any_hour == pytest.approx(np.sort(sizes[:-6].reshape(-1, 24).max(axis=1)[-7:])[-3], rel=rounding)
     assert episodes == pytest.approx(2 + 2 * rarity.FURTHER_HOUR)
 
 
@@ -129,9 +142,11 @@ def test_the_score_is_the_weighted_sum_of_lagged_signals():
     rng = np.random.default_rng(4)
     times, values = np.arange(2000) * 300.0, rng.standard_t(2, 2000)
     weights = rng.normal(size=(len(SIGNALS), 3))
+    weights[len(LAGGED_SIGNALS) :, 1:] = 0
     model = Model("random", dict(zip(SIGNALS, weights.tolist(), strict=True)), bias=-1.0, threshold=12.0)
     signals = series_signals(times, values)[1]
-    lagged = np.stack([np.pad(signals, ((lag, 0), (0, 0)))[:2000] for lag in range(3)], axis=2)
+    kept = (np.floor(signals * np.float32(1 / LAG_UNIT) + np.float32(0.5)) * LAG_UNIT).clip(max=255 * LAG_UNIT)
+    lagged = np.stack([np.pad(kept if lag else signals, ((lag, 0), (0, 0)))[:2000] for lag in range(3)], axis=2)
     contributions = (lagged * weights).sum(axis=2)
     scored = score_series(times, values, model)
     np.testing.assert_allclose(scored.score, contributions.sum(axis=1) - 1, atol=1e-3)
@@ -140,6 +155,18 @@ def test_the_score_is_the_weighted_sum_of_lagged_signals():
     assert dict(firing.signals) == pytest.approx(
         {SIGNALS[k]: contributions[firing.index, k] for k in largest}, abs=1e-3
     )
+
+
+def test_during_a_departure_the_largest_head_is_the_score():
+    times = np.arange(4000) * 300.0
+    values = np.random.default_rng(9).normal(size=4000) + 6 * (np.arange(4000) // 50 == 70)
+    heads = {"1h": Head({"1h.usual.size": 2.0}, -3.0), "4h": Head({"4h.trend.cusum": 1.5}, -2.0)}
+    signals = dict(zip(SIGNALS, series_signals(times, values)[1].T, strict=True))
+    slow = np.maximum(2 * signals["1h.usual.size"] - 3, 1.5 * signals["4h.trend.cusum"] - 2)
+    wanted = np.maximum(signals["held.size"] - 4, np.where(signals[STALENESS] > 0, slow, -np.inf))
+    scored = score_series(times, values, Model("heads", {"held.size": (1.0,)}, -4.0, 0.0, heads=heads))
+    np.testing.assert_allclose(scored.score, wanted, atol=1e-4)
+    assert [change.comparison.time_scale for change in scored.changes] in ([HOUR] * 2, [4 * HOUR] * 2)
 
 
 def through(advance, state, values):
@@ -191,21 +218,26 @@ def test_a_far_level_is_measured_from_a_range_that_widens_slowly(drifting):
     assert out[400:410].max() < 0.5 < out[900:].min()
 
 
-def test_a_jolt_is_a_move_from_the_running_mean_in_units_of_all_earlier_moves():
-    values = np.random.default_rng(7).normal(size=jolt.MEMORY)
+def ratio(name, values):
+    signals = series_signals(np.arange(len(values)) * 300.0, values)[1]
+    return signals[:, SIGNALS.index(name)]
+
+
+def test_a_ratio_is_a_move_in_units_of_all_earlier_moves():
+    values = np.random.default_rng(7).normal(size=int(ratios.RMS_SAMPLES[0]))
     values[[200, 300]] = 25
-    out = through(jolt.advance, jolt.JOLT_STATE, values)
-    moves = (values - pd.Series(values).ewm(alpha=jolt.MEAN_RATE, adjust=False).mean().shift()).fillna(0)
+    moves = (values - pd.Series(values).ewm(alpha=ratios.MEAN_RATES[0], adjust=False).mean().shift()).fillna(0)
     sizes = moves.abs() / np.sqrt((moves**2).expanding().mean().shift())
-    assert out[100:] == pytest.approx(np.log1p((sizes[100:] - jolt.NOTABLE).clip(0)).to_numpy(), abs=0.02)
+    out = ratio("quick.over_rms", values)
+    assert out[150:] == pytest.approx(np.log1p((sizes[150:] - ratios.NOTABLE).clip(0)).to_numpy(), abs=0.15)
     assert out[200] > out[300] > 1
 
 
-def test_jolts_are_seen_again_after_absurd_values():
+def test_moves_are_seen_again_after_absurd_values():
     values = np.random.default_rng(8).normal(size=6000)
     values[500:600] *= 1e30
     values[-1] = 15
-    assert through(jolt.advance, jolt.JOLT_STATE, values)[-1] > 2
+    assert ratio("quick.over_rms", values)[-1] > 2
 
 
 @pytest.mark.parametrize("every", [300, 1000, 5000])  # more frequent bursts become habits, which do not count

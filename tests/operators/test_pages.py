@@ -13,7 +13,7 @@ from support.streams import START
 
 OPTIONS = [
     SeriesOptions(),
-    SeriesOptions(time_zone="Asia/Tokyo", direction="up"),
+    SeriesOptions(time_zone="Asia/Tokyo", direction="up", holidays=("JP", "2026-01-02")),
     SeriesOptions(time_zone="Europe/Berlin", counter=True),
 ]
 

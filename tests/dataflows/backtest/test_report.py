@@ -9,7 +9,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from hurstwatch.dataflows.report import selection, spool, thinning, wording
 from hurstwatch.models import load_model, smooth_trend
-from hurstwatch.models.signals.observe import SIGNALS
+from hurstwatch.models.signals.catalogue import SIGNALS
 from support.backtests import command, write_labels, write_samples
 from support.fleets import Fault, hosts
 from support.streams import in_time_order, wave

@@ -6,7 +6,7 @@ import click
 
 
 @click.command()
-@click.argument("kind", type=click.Choice(["easy", "hard", "quiet", "services", "workloads"]))
+@click.argument("kind", type=click.Choice(["easy", "hard", "quiet", "services", "workloads", "routines", "repeats"]))
 @click.option("--out", required=True, type=click.Path(file_okay=False, path_type=Path), help="Folder to write to.")
 @click.option("--count", default=100, show_default=True, type=click.IntRange(min=1), help="Number of series.")
 @click.option("--seed", default=0, show_default=True, type=click.IntRange(min=0), help="Same seed, same series.")
@@ -18,6 +18,8 @@ def simulate(kind: str, out: Path, count: int, seed: int) -> None:
     quiet       four weeks of that wave with H from 0.5 to 0.95, and no incident
     services    many steps, patterns and noises, with spikes, shifts, ramps, outages and stuck values
     workloads   bursts, cron jobs, idle machines and filling disks, with drifts and lasting changes
+    routines    weeks, opening hours, jobs and cycles, with missing peaks, leaks and pinned values
+    repeats     steady series with a large incident, and then two smaller ones
     """
     import gzip
 

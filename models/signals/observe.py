@@ -36,7 +36,7 @@ from .sample import DOWN, FIRST_SAMPLES, SAMPLE, UP, WARM_SAMPLES
 # Scales remember two days and the slower statistics a week, but at least this many samples.
 LEAST_MEMORY = 150.0
 LEAST_LONG_MEMORY = 500.0
-# Until there is a pattern, nothing is known of the noise at each hour, so the scales follow it within this time or samples.
+# Until there is a pattern, the noise of each hour is unknown, so the scales follow it within this time or samples.
 FIRST_MEMORY = 0.75 * HOUR
 FIRST_MEMORY_SAMPLES = 45.0
 # The memory grows by this much a sample, so that the large errors of the first days soon count for little.

@@ -1,6 +1,6 @@
 """What rules do to the series that they match."""
 
-from datetime import timedelta
+from datetime import date, timedelta
 
 import pytest
 from bytewax.recovery import RecoveryConfig, init_db_dir
@@ -101,3 +101,25 @@ def test_new_rules_apply_to_restored_series_and_close_the_alarms_of_ignored_ones
         )
     story = [(event.series[:4], event.reason) for event in result_of(found, engine).events]
     assert story == [("cart", None), ("cart", "ignored"), ("web", None), ("web", "recovered")]
+
+
+def test_holidays_are_countries_regions_or_dates():
+    assert Rule(holidays="DE").holidays == ("DE",)
+    assert Rule(holidays=["us-ca", date(2026, 12, 24)]).holidays == ("us-ca", "2026-12-24")
+    with pytest.raises(ValueError, match="unknown holidays 'DE-XX'"):
+        Rule(holidays="DE-XX")
+
+
+def test_a_rule_excuses_a_holiday():
+    def closed(sample):
+        day = (sample.timestamp - START) // DAY
+        return day == 16 or day % 7 in (3, 4)
+
+    samples = [each._replace(value=70 + each.value / 100) if closed(each) else each for each in wave("shop", 18)]
+
+    def fired(**options):
+        events = detect_in(samples, **options).events
+        return [event for event in events if event.state == "firing" and event.timestamp > START + 14 * DAY]
+
+    assert len(fired()) == 1
+    assert fired(rules=[Rule(holidays=[date(2026, 1, 17)])]) == []

@@ -38,15 +38,23 @@ def peak_score():
 
 
 def test_the_figures_are_a_backtest_of_later_data_that_was_not_fitted(tmp_path):
-    text = command("train", "data.csv", "--labels", "labels.csv", "--out", "new.json", "--name", "ours")
+    (tmp_path / "deaf.json").write_bytes(replace(load_model(), name="deaf", threshold=peak_score() + 0.5).to_json())
+    flags = "--name", "ours", "--start", "deaf.json"
+    text = command("train", "data.csv", "--labels", "labels.csv", "--out", "new.json", *flags)
     model = load_model("new.json")
-    assert (model.name, model.training["started_from"], model.training["incidents"]) == ("ours", "default", 6)
-    assert model.weights != load_model().weights
+    assert (model.name, model.training["started_from"], model.training["incidents"]) == ("ours", "deaf", 6)
+    assert model.weights != load_model().weights and model.heads == load_model().heads
     later = command("backtest", "data.csv", "--labels", "labels.csv", "--since", "2026-01-07", "--model", "new.json")
     assert table_row(text, "ours") == table_row(later, "ours")
-    assert table_row(text, "ours")["Caught"] == table_row(text, "default")["Caught"] == "3 of 3"
-    garbled = [each._replace(value=-each.value) if each.timestamp >= START + 6 * DAY else each for each in SAMPLES]
-    assert trained(write_samples(tmp_path / "garbled.csv", garbled), "--name", "ours") == model
+    assert table_row(text, "ours")["Caught"] == "3 of 3"
+    garbled = [each._replace(value=each.value + 1) if each.timestamp >= START + 6 * DAY else each for each in SAMPLES]
+    assert trained(write_samples(tmp_path / "garbled.csv", garbled), *flags) == model
+
+
+def test_refining_that_gains_nothing_keeps_the_start_and_says_so():
+    text = command("train", "data.csv", "--labels", "labels.csv", "--out", "new.json")
+    assert "keeps the weights of 'default'" in text
+    assert replace(load_model("new.json"), name="default", training=load_model().training) == load_model()
 
 
 def test_a_handful_of_incidents_does_not_wreck_the_default():

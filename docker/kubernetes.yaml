@@ -54,7 +54,7 @@ spec:
         seccompProfile: { type: RuntimeDefault }
       containers:
         - name: job
-          image: hurstwatch:0.1.0
+          image: hurstwatch:0.2.0
           args: [run, --config=/config/hurstwatch.toml, --state-dir=/state, "--listen=0.0.0.0:9464"]
           env:
             - name: HURSTWATCH_ADDRESSES
@@ -135,7 +135,7 @@ spec:
         seccompProfile: { type: RuntimeDefault }
       containers:
         - name: notify
-          image: hurstwatch:0.1.0
+          image: hurstwatch:0.2.0
           args:
             - notify
             - --config=/config/hurstwatch.toml

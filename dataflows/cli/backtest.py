@@ -21,7 +21,11 @@ OUTPUT = click.Path(path_type=Path, readable=False)
 @history_options
 @click.option("--warm-up", metavar="DURATION", default="28d", show_default=True, help="Learn from this before --since.")
 @click.option(
-    "--model", "models", metavar="FILE", multiple=True, help="A model file, `default` or `paper`. Repeat it to compare."
+    "--model",
+    "models",
+    metavar="FILE",
+    multiple=True,
+    help="A model file, `default`, `default-0.1` or `paper`. Repeat it to compare.",
 )
 @options.model_topic_option
 @options.preset_option

@@ -37,7 +37,7 @@ def model() -> None:
 @click.option("--shadow", is_flag=True, help="Run it beside the live model, with its events on the shadow topic.")
 @topic_options
 def publish(file: str, at: str | None, match: str | None, shadow: bool, **flags: Any) -> None:
-    """Validate the model FILE (or `default`, or `paper`) and write it to the model topic."""
+    """Validate the model FILE (or `default`, `default-0.1` or `paper`) and write it to the model topic."""
     import orjson
 
     from ...models.model import load_model
@@ -108,7 +108,7 @@ def list_models(**flags: Any) -> None:
 def show(name: str | None, shadow: bool, **flags: Any) -> None:
     """Print the newest published model, or the one with this NAME or id, as a model file.
 
-    With no model topic, NAME is a file to validate and print, or `default` or `paper`.
+    With no model topic, NAME is a file to validate and print, or `default`, `default-0.1` or `paper`.
     """
     from ...models.model import load_model
 

@@ -28,7 +28,11 @@ from . import options
 )
 @click.option("--state-dir", metavar="DIR", help="Folder for checkpoints. Without it a restart forgets everything.")
 @click.option("--checkpoint-interval", metavar="DURATION", help="[default: 20s]")
-@click.option("--model", metavar="FILE", help="Model file, watched for changes. [default: the pretrained model]")
+@click.option(
+    "--model",
+    metavar="FILE",
+    help="A model file, which is watched for changes, or `default`, `default-0.1` or `paper`. [default: default]",
+)
 @options.model_topic_option
 @options.format_option
 @options.preset_option

@@ -1,0 +1,75 @@
+"""Holds the manual to itself and to the code: its links, its commands and flags, and its Python signatures."""
+
+import ast
+import inspect
+import re
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+import hurstwatch.models
+import hurstwatch.operators
+from hurstwatch.dataflows.cli import cli
+
+ROOT = Path(__file__).parents[1]
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
+API = (DOCS / "python-api.md").read_text()
+PUBLIC = [(package, name) for package in (hurstwatch.models, hurstwatch.operators) for name in package.__all__]
+
+
+def prose(page):
+    return re.sub(r"```.*?```", "", page.read_text(), flags=re.DOTALL)
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def leads_somewhere(page, link):
+    path, _, anchor = link.partition("#")
+    linked = page.parent / path if path else page
+    return linked.exists() and (not anchor or anchor in anchors(linked))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_link_leads_somewhere(page):
+    links = re.findall(r"\]\((?!https?:)([^)\s]+)\)", prose(page))
+    assert [link for link in links if not leads_somewhere(page, link)] == []
+
+
+def test_the_readme_leads_to_every_page():
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name}" not in PAGES[0].read_text()] == []
+
+
+def test_the_reference_names_every_command():
+    commands = re.findall(r"^  (\w+)  ", CliRunner().invoke(cli, ["--help"]).output, re.MULTILINE)
+    page = (DOCS / "command-line.md").read_text()
+    assert "run" in commands
+    assert [command for command in commands if not re.search(rf"`{command}[` ]", page)] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_commands_that_are_shown_have_their_flags(page):
+    lines = re.findall(r"^(?:\$ )?hurstwatch ((?:model )?\w+)(.*)", page.read_text().replace("\\\n", ""), re.MULTILINE)
+    for command, arguments in lines:
+        usage = CliRunner().invoke(cli, [*command.split(), "--help"])
+        assert usage.exit_code == 0, command
+        assert set(re.findall(r" (--[\w-]+)", arguments)) <= set(re.findall(r"--[\w-]+", usage.output)), command
+
+
+@pytest.mark.parametrize(("package", "name"), PUBLIC, ids=[name for _, name in PUBLIC])
+def test_the_api_page_has_every_public_name_with_its_real_parameters(package, name):
+    assert re.search(rf"`{name}[`(]", API)
+    for signature in re.findall(rf"^\| `({name}\(.*?\))` \|", API, re.MULTILINE):
+        arguments = ast.parse(f"def {signature}: ...").body[0].args
+        shown = [argument.arg for argument in arguments.args + arguments.kwonlyargs]
+        assert shown == list(inspect.signature(getattr(package, name)).parameters)[: len(shown)]
+
+
+def test_the_example_of_the_api_page_prints_what_it_shows(capsys):
+    code, output = re.findall(r"```\w+\n(.*?)```", API, re.DOTALL)
+    exec(code, {})
+    assert capsys.readouterr().out == output

@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...operators.data.samples import HashedKeys, Samples, series_ids
-from .rows import Rows
+from .rows import Rows, sorted_by
 
 # `series` is an index into the table's names, `value` is NaN where it is missing, and `label` marks an incident.
 ROW = np.dtype([("time", "f8"), ("value", "f8"), ("series", "i4"), ("file", "i4"), ("unit", "i4"), ("label", "?")])
+_STEP_ROWS = 3  # of each series, on average, are enough to tell the step
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,6 +55,12 @@ class Table:
     def last_before(self, until: float) -> float:
         row = self.rows.search("time", until)
         return float(self.rows.read(row - 1, row)["time"][0])
+
+    def usual_step(self) -> float:
+        """The median of the whole seconds between a series' newest samples; 0 if none has two."""
+        rows = sorted_by(self.rows.read(max(len(self) - _STEP_ROWS * (len(self.names) + 1000), 0), len(self)), "series")
+        steps = np.diff(rows["time"])[np.diff(rows["series"]) == 0]
+        return float(np.median(steps).round()) if len(steps) else 0.0
 
     def count(self, since: float, until: float) -> int:
         return self.rows.search("time", until) - self.rows.search("time", since)

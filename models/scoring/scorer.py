@@ -9,7 +9,7 @@ from ..fgn.trend import WINDOW
 from ..layout import as_bytes
 from ..model import Model
 from ..options import SeriesOptions
-from ..signals.clock import DAY, HOUR
+from ..signals.clock import AWAITING, DAY, HOUR
 from ..signals.sample import FIRST_SAMPLES, WARM_SAMPLES
 from ..signals.window import tables
 from . import stored
@@ -138,6 +138,18 @@ class Scorer:
         ]
         alarms["open"] = False
         return changes
+
+    def hand_over(self) -> None:
+        """All samples so far were a history. Those to come may have a finer step, and need not fit its times.
+
+        Open alarms close with no change reported.
+        """
+        clock, alarms = self._series["clock"], self._alarms
+        alarms["closed_at"] = np.where(alarms["open"], clock["time"][:, None], alarms["closed_at"])
+        alarms["open"] = False
+        clock["hand_over"] = AWAITING * clock["step_known"]
+        for name in ("intervals", "interval_sum", "longest_interval"):
+            clock[name] = 0
 
     def describe(self, row: int) -> dict[str, Any]:
         """Plain values that say why a series is or is not alarming. Score and alarm are those of the first lane."""

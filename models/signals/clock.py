@@ -18,6 +18,11 @@ LONG_GAP = 12
 # Samples that open no alarm after a long gap, and after the step has changed.
 SETTLE_AFTER_GAP = 3
 SETTLE_AFTER_NEW_STEP = 24
+# After a history of a warm start, the next sample is awaited, and then the step is checked anew.
+AWAITING, CHECKING = 2, 1
+STEP_TOLERANCE = 1.4
+# A much finer stream takes longer to show its noise: this many of the history's steps, up to so many samples.
+SETTLE_STEPS, MOST_SETTLING = 5, 100
 
 CLOCK = record(
     time="f8",  # of the last sample
@@ -36,6 +41,7 @@ CLOCK = record(
     calendar_row="i4",
     settling="i4",
     holiday="?",
+    hand_over="i1",
     started="?",
     step_known="?",
     step_changed="?",
@@ -51,6 +57,8 @@ def tick(clock: Record, time: float, given_step: float) -> None:
         clock.step = given_step if given_step > 0 else 60.0
         clock.step_changed = True
         return
+    if clock.hand_over and interval < clock.step / STEP_TOLERANCE:
+        clock.settling = max(clock.settling, 2)  # finer samples are noisier than those that it has learned from
     clock.intervals += 1
     clock.interval_sum += interval
     clock.longest_interval = max(clock.longest_interval, interval)
@@ -58,15 +66,17 @@ def tick(clock: Record, time: float, given_step: float) -> None:
         return
     mean = max((clock.interval_sum - clock.longest_interval) / (clock.intervals - 1), SHORTEST_STEP)
     # Irregular intervals give a noisy mean, which must differ more before it counts as a new step.
-    tolerance = 1.4 if clock.longest_interval < 1.3 * mean else 4.0
+    tolerance = STEP_TOLERANCE if clock.longest_interval < 1.3 * mean else 4.0
     mean = max(mean, given_step)
     if clock.step_known and clock.step / tolerance < mean < clock.step * tolerance:
         clock.step += 0.2 * (mean - clock.step)
     else:
         clock.settling = SETTLE_AFTER_NEW_STEP if clock.step_known else 0
+        if clock.hand_over:
+            clock.settling = int(max(clock.settling, min(SETTLE_STEPS * clock.step / mean, MOST_SETTLING)))
         clock.step = mean
         clock.step_known = clock.step_changed = True
-    clock.intervals = 0
+    clock.intervals = clock.hand_over = 0
     clock.interval_sum = clock.longest_interval = 0.0
 
 
@@ -75,6 +85,8 @@ def read(clock: Record, value: float, counter: bool) -> tuple[bool, float]:
     """Whether the sample can be scored, and the value to score."""
     first, elapsed = not clock.started, min(clock.time - clock.used_time, LARGEST_VALUE)
     clock.started = True
+    if clock.hand_over == AWAITING:
+        clock.hand_over, first = CHECKING, first or counter  # a history may date a reading later than it was taken
     if counter and not first and clock.step_known and elapsed < clock.step / 2:
         return False, 0.0  # a rate over so short a time is mostly noise; the next one covers it
     clock.used_time = clock.time

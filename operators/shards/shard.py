@@ -138,10 +138,9 @@ class Shard(StatefulBatchLogic[ShardBatch, Finding, Sealed | None]):
 
     def _hand_over(self) -> None:
         """The history has ended. Nobody was told of its open alarms, so they go: trouble that lasts fires anew."""
-        for row in np.flatnonzero(self.scorer.counts()[1].any(axis=0)).tolist():
-            self.scorer.abandon(row)
         self.silences = Silences()
         self.sequencer.hand_over()
+        self.scorer.hand_over()
 
     def _enrol(self, number: int) -> None:
         self._number = number

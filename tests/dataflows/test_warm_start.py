@@ -3,6 +3,8 @@
 import signal
 import threading
 
+import pytest
+
 from hurstwatch.operators.data.events import rfc3339
 from hurstwatch.operators.data.series_key import series_key
 from support.backtests import write_samples
@@ -10,7 +12,7 @@ from support.broker import free_port
 from support.job import Job, refusal
 from support.live import events_on, send
 from support.office import HAND_OVER, office
-from support.prometheus import matrix, stand_in
+from support.prometheus import matrix, prometheus, stand_in
 from support.streams import DAY, HOUR, in_time_order
 from support.topics import read_json
 from support.waiting import wait_for
@@ -30,6 +32,39 @@ def after(time, samples):
 
 def before(time, samples):
     return [sample for sample in samples if sample.timestamp < time]
+
+
+def test_from_prometheus_it_catches_a_weekday_at_weekend_level_and_pages_for_nothing_else(brokers, topic, tmp_path):
+    """Live samples are four times as dense, carry an external label, and overlap the history and its last incident."""
+    end = HAND_OVER + 16 * HOUR
+    shop = office("visits", 15, BEGINNING + 7, end, 1, {"service": "shop"}, (HAND_OVER, end), TROUBLE)
+    mail = office("sent_total", 15, BEGINNING + 4, end, 2, {"service": "mail"}, spikes=TROUBLE)
+    retired = office("visits", 60, BEGINNING, HAND_OVER, 3, {"service": "old"}, spikes=[HAND_OVER - HOUR / 4])
+    new = office("visits", 15, end - HOUR, end, 4, {"service": "new"})
+    live = in_time_order(*(after(HAND_OVER - 4 * HOUR, each) for each in (shop, mail, new)))
+    source, output, pages, scores = topic(3), topic(), topic(), topic()
+    send(brokers, source, [sample._replace(labels=sample.labels | {"site": "eu"}) for sample in live], keyed=False)
+
+    stored = [*before(HAND_OVER, shop[3::4] + mail[3::4]), *retired]
+    with prometheus(tmp_path, stored) as url:
+        flags = "--prometheus", url, "--query", "visits", "--query", "sent_total", "--until", HAND_OVER + 1
+        more = "--incidents-topic", pages, "--scores-topic", scores, "--from", "latest", "--workers", 2
+        with Job(brokers, source, output, *flags, *more) as job:
+            job.drained(len(live))
+            wait_for(lambda: "2 of 3 live series found a history" in job.log, "the count of matches")
+            assert [job.metric("history_series", history=each) for each in ("found", "none", "unused")] == [2, 1, 1]
+            assert job.metric("before_hand_over_total") == len(before(HAND_OVER, live))
+            assert job.metric("rejected_total") == 0
+            assert job.stop() == 0
+
+    (alarm,) = events_on(brokers, output)
+    assert (alarm["series"], alarm["direction"]) == ('visits{service="shop",site="eu"}', "down")
+    assert rfc3339(HAND_OVER + 4 * HOUR) < alarm["timestamp"] < rfc3339(HAND_OVER + 12 * HOUR)
+    assert [page["groups"] for page in read_json(brokers, pages) if page["state"] == "firing"] == [
+        [{"service": "shop"}]
+    ]
+    scored = [score["timestamp"] for score in read_json(brokers, scores) if "shop" in score["series"]]
+    assert scored == [sample.timestamp for sample in after(HAND_OVER, shop)]
 
 
 def test_a_cluster_starts_warm_through_a_preset_and_reads_the_history_only_once(brokers, topic, tmp_path):
@@ -82,3 +117,29 @@ def test_a_history_that_cannot_be_used_stops_the_job(brokers, topic, tmp_path):
     flags = "--brokers", brokers, "--input", topic(), "--output", topic(), "--state-dir", tmp_path / "state"
     quiet = {"HURSTWATCH_LOG_LEVEL": "error", "HURSTWATCH_LISTEN": "off"}
     assert "has no samples" in refusal("run", *flags, "--history", history, "--until", BEGINNING, env=quiet)
+
+
+@pytest.mark.parametrize("step", [60, 300])
+def test_a_coarser_history_of_derived_counters_hands_over_quietly(step, brokers, topic, tmp_path):
+    """As Prometheus would, the history gives each reading the time of the next multiple of its step."""
+    end, history, live = HAND_OVER + 3 * HOUR, [], []
+    for number, scrape in enumerate([15, 30, 60] * 4):
+        labels = {"service": f"s{number // 2}", "pod": f"p{number}"}
+        spikes = [end - HOUR] * (number < 2)
+        samples = office("orders_total", scrape, HAND_OVER - 4 * DAY + 1 + number, end, number, labels, spikes=spikes)
+        last_in_step = {-(-sample.timestamp // step) * step: sample for sample in before(HAND_OVER, samples)}
+        history.append([sample._replace(timestamp=time) for time, sample in last_in_step.items()])
+        live.append(after(HAND_OVER - HOUR, samples))
+    (tmp_path / "settings.toml").write_text(
+        '[[derive]]\nname = "orders"\nmatch = "orders_total"\nby = ["service"]\ntake = "sum"\nkeep_inputs = true'
+    )
+    source, output = topic(), topic()
+    send(brokers, source, in_time_order(*live))
+    flags = "--history", history_file(tmp_path, *history), "--config", tmp_path / "settings.toml"
+    with Job(brokers, source, output, *flags) as job:
+        assert job.drained(sum(map(len, live))).metric("history_series", history="found") == 18
+        assert job.stop() == 0
+    fired = [event for event in events_on(brokers, output) if event["state"] == "firing"]
+    assert [(event["labels"]["service"], event["timestamp"] >= rfc3339(end - HOUR)) for event in fired] == [
+        ("s0", True)
+    ] * 3

@@ -63,14 +63,26 @@ def learn_history(job: Job, folder: Path) -> None:
 
 
 def _flow(job: Job, past: Past, engine: Engine) -> Dataflow:
-    """The steps that keep state have the names that they have in the live flow."""
+    """The steps whose state is kept have the names that they have in the live flow."""
     flow = Dataflow("hurstwatch")
     places = op.input("read", flow, _Places(job, past.end))
     samples = op.input("history", flow, _History(past))
     batches = stamp("stamp", op.merge("both", samples, places), job.settings.max_ahead, engine.stats)
-    detections = detect("detect", derive("derive", batches, engine=engine), engine=engine)
+    detections = detect(
+        "detect", derive("derive", batches, engine=_for_deriving(engine, past.table.usual_step())), engine=engine
+    )
     op.inspect("discard", group("incidents", detections, job.settings.incidents).changes, lambda *_: None)
     return flow
+
+
+def _for_deriving(engine: Engine, step: float) -> Engine:
+    """Series are derived at no finer a step than the history has, or they would seem smoother than they are.
+
+    What `derive` knows of its inputs is not kept: an increase from the history's last reading would not fit the clock.
+    """
+    coarse = (each.model_copy(update={"step": max(each.step, step)}) for each in engine.options.all_derives())
+    options = engine.options.model_copy(update={"derive": tuple(coarse)})
+    return Engine(engine.lineup, options, engine.stats, checkpoints=False)
 
 
 def _batches(past: Past) -> Iterator[Samples]:

@@ -36,15 +36,15 @@ def shell_environment(folder):
 
 
 def test_the_quick_start_leads_to_a_report_a_warm_job_and_one_page(brokers, topic, tmp_path):
-    """Prometheus is 20 minutes behind, so that the topic can bring ten minutes of trouble at once."""
+    """Prometheus is half an hour behind, so that the topic can bring 20 minutes of trouble at once."""
     now, noon = int(time.time()) // MINUTE * MINUTE, HAND_OVER + DAY // 2
-    spikes = {"web-1": [noon - 2 * DAY], "web-2": [noon - 10 * MINUTE]}
+    spikes = {"web-1": [noon - 2 * DAY], "web-2": [noon - 20 * MINUTE]}
     loads = [
         office("node_load1", MINUTE, noon - 16 * DAY + 7, noon, seed, {"instance": host, "job": "node"}, spikes=times)
         for seed, (host, times) in enumerate(spikes.items())
     ]
     loads = [[sample._replace(timestamp=sample.timestamp + now - noon) for sample in each] for each in loads]
-    stored = [sample for each in loads for sample in each if sample.timestamp < now - 20 * MINUTE]
+    stored = [sample for each in loads for sample in each if sample.timestamp < now - 30 * MINUTE]
     source, listen = topic(), f"127.0.0.1:{free_port()}"
     produce(brokers, source, map(as_the_adapter_writes, in_time_order(*(each[-60:] for each in loads))))
     options = {"cwd": tmp_path, "env": shell_environment(tmp_path) | {"HURSTWATCH_LISTEN": listen}, "shell": True}

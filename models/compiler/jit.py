@@ -35,6 +35,11 @@ def outlined(function: Function) -> Function:
     return _njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
 
 
+def summing(function: Function) -> Function:
+    """Like `outlined`, for a loop whose sums may be reordered so that it runs on vectors. NaN still counts."""
+    return _njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, fastmath={"reassoc"}, **_OPTIONS)(function)
+
+
 def compiled(function: Function) -> Function:
     """Compile a function that Python calls, and keep the result on disk if any cache folder can be written.
 

@@ -11,9 +11,6 @@ from .ensemble import EXPLANATION
 
 # An open alarm counts a sample as quiet only this far below the threshold, in log-odds.
 HYSTERESIS = 1.5
-# Whatever the model, an alarm opens only on a sample that is stuck or this many tolerances off. A score can outlast its
-# cause, or know nothing of habits.
-OPENING_DEVIATION = 3.0
 # An open alarm stays open while the baseline is held this many scales away, even after the score has faded.
 LASTING_DEVIATION = 2.0
 QUIET_TIME = 1800.0

@@ -3,13 +3,19 @@
 import numpy as np
 
 from ..compiler.jit import Record, inlined
-from ..signals import regime
+from ..signals import habits, regime
 from ..signals.clock import DAY
 from . import alarms, ensemble
 from .comparison import compare
 from .ensemble import HEADS, SAMPLE_HEAD
 
 UNCHANGED = -1
+# Whatever the model, an alarm opens only on a sample that is stuck or this many tolerances off.
+OPENING_DEVIATION = 3.0
+FIRST_OPENING_DEVIATION = 6.0  # until there is a pattern, when the baseline lags behind the day's course
+# The noise of few requests has heavy tails. So in a rough hour, a deviation must last for this many samples, or be
+# that many times a rough day's peak at this time.
+LASTING_SAMPLES, ROUGH_PEAKS = 4, 2.0
 # A longer time scale opens an alarm only after a slot that itself shows this share of the departure.
 SHOWING = 0.5
 
@@ -21,8 +27,8 @@ def decide(series: Record, alarm: Record, model: Record, signals: np.ndarray, va
     threshold = model.threshold + rule.threshold_shift
     quick = ensemble.log_odds(model, SAMPLE_HEAD, signals, series.recent)
     slow, head = _slow_score(series, model, signals)
-    alarm.score = max(quick, slow)
     departure, wanted = series.departure, alarms.wanted(rule, value, expected)
+    alarm.score = max(quick, slow) if departure.stale_for == 0 else quick  # a departure that stands still is no news
     showing = (departure.mean - departure.expected) * departure.distance > SHOWING * departure.distance**2
     lasting = slow - threshold if showing and alarms.wanted(rule, departure.mean, departure.expected) else -np.inf
     alarm.lasting = departure.open and (lasting > -alarms.HYSTERESIS or (alarm.lasting and alarm.open))
@@ -30,17 +36,26 @@ def decide(series: Record, alarm: Record, model: Record, signals: np.ndarray, va
         return _follow(series, alarm, value, wanted, quick - threshold)
     if not ready:
         return UNCHANGED
-    shows = abs(sample.deviation) > alarms.OPENING_DEVIATION * sample.tolerance[sample.side] or sample.stuck > 0
-    if quick >= threshold and shows and wanted:
+    if quick >= threshold and wanted and _shows(series):
         head = SAMPLE_HEAD
     elif lasting >= 0 and sample.time > alarm.closed_at + 2 * DAY / series.slot.per_day:  # or the slot is old news
-        value, expected = departure.mean, departure.expected
+        value, expected, alarm.score = departure.mean, departure.expected, max(quick, slow)
     else:
         return UNCHANGED
     alarms.start(alarm, sample.time, value, expected, series.learned.old.moves)
     ensemble.explain(model, head, signals, series.recent, alarm.explanation)
     compare(alarm.comparison, series, head, value, expected)
     return alarms.FIRING
+
+
+@inlined
+def _shows(series: Record) -> bool:
+    """Whether the sample itself is off. A score can outlast its cause, or know nothing of habits."""
+    learned, sample = series.learned, series.learned.sample
+    least = (OPENING_DEVIATION if sample.seasonal else FIRST_OPENING_DEVIATION) * sample.tolerance[sample.side]
+    if learned.hold.age < LASTING_SAMPLES and habits.is_rough_hour(learned.habits, series.history.peaks, sample.side):
+        least = max(least, ROUGH_PEAKS * learned.habits.rough[sample.side])
+    return abs(sample.deviation) > least or sample.stuck > 0
 
 
 @inlined

@@ -6,7 +6,7 @@ from ..compiler.jit import Record, compiled, inlined, record
 from ..compiler.simd import CACHE_LINE, prefetch
 from ..signals import clock
 from ..signals.band import expected_band
-from ..signals.observe import HISTORY, OBSERVED, Scratch, observe
+from ..signals.observe import OBSERVED, Scratch, observe
 from ..signals.window import Tables
 from . import alarms, ensemble
 from .decision import UNCHANGED, decide
@@ -20,8 +20,8 @@ VALUE, EXPECTED, LOW, HIGH, STEP, SCORES = range(6)
 SCORED, FIRST, ELIGIBLE, ALARMS = range(4)
 OUT_OF_RANGE = -1
 
-# The front of a row is read for every sample, and its history only a few times an hour.
-_HOT_BYTES = SERIES.itemsize - HISTORY.itemsize
+# The front of a row is read for every sample, and its views and history only a few times an hour.
+_HOT_BYTES = SERIES.itemsize - OBSERVED["views"].itemsize - OBSERVED["history"].itemsize
 
 Arrays = tuple[np.ndarray, ...]
 

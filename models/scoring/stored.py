@@ -25,7 +25,7 @@ _AXES = {
     "views.signals": views.VIEWS,
     **{f"learned.detectors.{name}": RESIDUALS for name in _BY_RESIDUAL},
     **{f"views.detectors.{name}": views.RESIDUALS for name in _BY_RESIDUAL},
-    **{f"learned.ratios.{name}": MOVES for name in ("rms", "peaks")},
+    "learned.ratios.rms": MOVES,
 }
 SERIES_LAYOUT = Layout(SERIES, axes=_AXES)
 ALARM_LAYOUT = Layout(ALARM, codes={"explanation.signals": SIGNALS})

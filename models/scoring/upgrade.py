@@ -16,7 +16,7 @@ from .ensemble import LAG_UNIT, LAGGED
 Fields = Mapping[str, np.ndarray]
 
 # What the moves of `ratios.py` are taken to have been, in scales.
-TYPICAL_RMS, TYPICAL_PEAK = 1.5, 6.0
+TYPICAL_RMS = 1.5
 _SEEDED_DAYS = 6  # less than a week, which would pass for a known week
 
 
@@ -37,7 +37,6 @@ def from_layout_1(series: np.ndarray, old: Fields) -> None:
     learned["texture"]["highest"] = np.maximum(learned["level"]["usual"]["highest"], sample["value"])
     ratios["means"] = np.c_[old["learned.jolt.mean"], learned["baseline"]["ewma"], learned["baseline"]["slow"]["value"]]
     ratios["rms"] = np.maximum(TYPICAL_RMS * sample["scale"], np.sqrt(old["learned.jolt.variance"]))[:, None]
-    ratios["peaks"] = np.maximum(TYPICAL_PEAK * sample["scale"], learned["habits"]["any_hour"].max(axis=1))[:, None]
     series["shown"]["expected"] = series["shown"]["low"] = series["shown"]["high"] = sample["expected"]
     series["pattern_is_stale"] = True
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..compiler.jit import Record, inlined
-from ..compiler.simd import WIDTH, load, store
+from ..compiler.simd import WIDTH, load, maximum, store
 from . import burstiness, context, detectors, level, rarity, ratios, records, residuals, views, way_back
 
 # Models may also read the last values of these.
@@ -50,5 +50,7 @@ def write(series: Record, signals: np.ndarray) -> None:
     store(signals, _WEIGHTED, burstiness.steady(signals, _STEADY_AT, (*levels, signals[_JOLT]), bursty))
     store(signals, _WEIGHTED + WIDTH, burstiness.bursty(signals, _BURSTY_AT, levels, bursty))
     for place in range(0, len(views.VIEWS), WIDTH):
-        store(signals, _VIEWS + place, load(series.views.signals, place))
+        store(
+            signals, _VIEWS + place, load(series.views.signals, place) if series.departure.open else maximum(0.0, 0.0)
+        )
     signals[_VIEWS + len(views.VIEWS)] = series.departure.staleness if series.departure.open else 0.0

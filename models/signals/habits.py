@@ -17,7 +17,8 @@ HOURS = 8 * 24
 PARTS = 6
 # A usual peak of up to this many scales is plain noise. This share of the rest is the tolerance.
 NOISE_PEAK = 3.0
-HABIT_SHARE = 0.45
+HABIT_SHARE = 0.4
+ROUGHER = 3.0
 
 HABITS = record(
     hour="i8",
@@ -26,6 +27,7 @@ HABITS = record(
     unit="f8",  # of the stored peaks
     peak=("f4", 2),  # of the current hour, up and down
     daily=("f4", 2),  # usual peak at this time of day
+    rough=("f4", 2),  # peak of a rough day around this time
     any_hour=("f4", 2),  # usual peak of a whole day
     # On the first day, what came in three parts of an hour is a habit: the current part's peak, then the largest three.
     early=("f4", (2, 4)),
@@ -69,12 +71,18 @@ def tolerance(habits: Record, side: int, scale: float) -> float:
 
 
 @inlined
+def is_rough_hour(habits: Record, stored: Record, side: int) -> bool:
+    """Whether the series goes much further around this time of day than half a day away, as with few requests."""
+    return habits.rough[side] > ROUGHER * _rough_peak(habits, stored, side, habits.hour + 12)
+
+
+@inlined
 def forget(habits: Record, stored: Record, seconds: float) -> None:
     """Drop the peaks of the last so many seconds. Days of an outage would else be a daily habit."""
     for side in (UP, DOWN):
         for hour in range(habits.hour - min(int(seconds / HOUR) + 1, 24 * DAYS - 1), habits.hour + 1):
             stored.by_hour[side, hour % HOURS] = stored.by_day[side, hour // 24 % DAYS] = 0
-        habits.daily[side] = habits.peak[side] = 0.0
+        habits.daily[side] = habits.peak[side] = habits.rough[side] = 0.0
         habits.any_hour[side] = _usual_daily(habits, stored.by_day, side, habits.hour // 24, 0, 1)
 
 
@@ -98,6 +106,7 @@ def _close_hour(habits: Record, stored: Record, hour: int) -> None:
             stored.by_hour[side, skipped % HOURS] = 0
         for skipped in range(max(day, new_day - DAYS) + 1, new_day + 1):
             stored.by_day[side, skipped % DAYS] = 0
+        habits.rough[side] = _rough_peak(habits, stored, side, hour)
         if new_day > day:
             habits.any_hour[side] = _usual_daily(habits, stored.by_day, side, new_day, 0, 1)
     habits.hour = hour
@@ -116,3 +125,15 @@ def _usual_daily(habits: Record, codes: np.ndarray, side: int, now: int, beside:
     # A series' first day is all that is known of its days, so it counts alone.
     second_day = now < (habits.first_hour + 48) * slots_a_day // 24
     return peaks.decode(int(first if second_day else second if seen < 6 else third), habits.unit)
+
+
+@inlined
+def _rough_peak(habits: Record, stored: Record, side: int, now: int) -> float:
+    """The second largest of the last seven days' peaks within two hours of this time, or the only one."""
+    first = second = 0
+    for back in range(1, 8):
+        code = 0
+        for hour in range(now - 24 * back - 2, now - 24 * back + 3):
+            code = max(code, np.int64(stored.by_hour[side, hour % HOURS]))
+        first, second = max(first, code), max(second, min(first, code))
+    return peaks.decode(int(second or first), habits.unit)

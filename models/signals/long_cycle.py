@@ -6,7 +6,7 @@ of them, and no period has to be named.
 
 import numpy as np
 
-from ..compiler.jit import Record, inlined
+from ..compiler.jit import Record, inlined, summing
 from . import history
 from .pattern import DAYS
 
@@ -17,6 +17,8 @@ REACH = 6  # a shift is at most this part of a day
 # A shift must leave less than this share of the misfit with none, and than that share of the day's own swing.
 CLEARLY_BETTER, CLOSE = 0.6, 0.35
 SOMEWHAT_BETTER = 0.9  # than the shift so far
+# Most series need no shift, which the first two of these days show.
+_IN_TURN = (0, 3, 1, 2, 4, 5, 6)
 
 
 @inlined
@@ -33,7 +35,12 @@ def search(shifts: np.ndarray, slot: Record, means: Record, scratch: np.ndarray)
     for place in range(length):
         earlier[place] = 0.0
     swing = _misfit(today, earlier, 0)
+    shifted = False
     for back in range(DAYS):
+        shifted |= shifts[back] != 0
+    for back in _IN_TURN:
+        if back == _IN_TURN[2] and not shifted:
+            return
         _course(slot, means, back + 1, reach, earlier)
         best, least = 0, np.inf
         for shift in range(-reach, reach + 1):
@@ -41,7 +48,7 @@ def search(shifts: np.ndarray, slot: Record, means: Record, scratch: np.ndarray)
             misfit *= SOMEWHAT_BETTER if shift == shifts[back] else 1.0
             best, least = (shift, misfit) if misfit < least else (best, least)
         if _misfit(today, earlier, reach + best) < CLOSE * swing:
-            shifts[back] = best
+            shifts[back], shifted = best, shifted or best != 0
 
 
 @inlined
@@ -56,7 +63,7 @@ def _course(slot: Record, means: Record, days_back: int, reach: int, course: np.
         course[place] -= total / count
 
 
-@inlined
+@summing
 def _misfit(today: np.ndarray, earlier: np.ndarray, start: int) -> float:
     summed = count = np.float32(0)
     for place in range(len(today)):

@@ -75,7 +75,7 @@ LEARNED = record(
     old=regime.OLD_NORMAL,
 )
 HISTORY = record(means=history.MEANS, peaks=habits.PEAKS, view_peaks=views.VIEW_PEAKS)
-# The fields of a series that `observe` keeps. The history is read only a few times an hour, and so comes last.
+# The fields of a series that `observe` keeps. The last two are read only a few times an hour.
 OBSERVED = {
     "learned": LEARNED,
     "slot": history.SLOT,

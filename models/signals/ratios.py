@@ -10,24 +10,21 @@ from ..compiler.simd import WIDTH, load, log1p, maximum, minimum, pack, square_r
 from .baseline import within_reach
 
 MOVES = ("jump", "quick", "medium", "slow", "deviation", "deviation_3", "deviation_10", "slow_deviation")
-YARDSTICKS = ("rms", "recent_rms", "recent_peak", "peak", "old_peak")
+YARDSTICKS = ("rms", "recent_rms")
 RATIOS = tuple(f"{move}.over_{yardstick}" for yardstick in YARDSTICKS for move in MOVES)
 MEAN_RATES = (0.3, 0.05, 0.005)
 RMS_SAMPLES = (500.0, 30.0)
-PEAK_HALF_LIVES = (100.0, 1500.0, 15_000.0)
 # In yardsticks: a move counts from the first size on, and as no more than the second.
 NOTABLE = 2.0
-LARGEST = 32.0
-NOTABLE_SHARE_OF_PEAK = 0.5
+LARGEST = 100.0
 # In scales: the least yardstick, and the most, which lets it come back after absurd values.
-NARROWEST = 0.5
+NARROWEST = 0.25
 WIDEST = 100.0
 
 RATIO_STATE = record(
     means=("f8", len(MEAN_RATES)),
     smoothed=("f8", 2),
     rms=("f4", len(RMS_SAMPLES) * WIDTH),
-    peaks=("f4", len(PEAK_HALF_LIVES) * WIDTH),
 )
 
 
@@ -35,6 +32,20 @@ RATIO_STATE = record(
 def move_to(state: Record, value: float) -> None:
     state.means[0] = state.means[1] = state.means[2] = value
     state.smoothed[0] = state.smoothed[1] = 0.0
+
+
+@inlined
+def widen(state: Record, scale: float) -> None:
+    """Raise the yardsticks to the scale of a new normal."""
+    for place in range(len(state.rms)):
+        state.rms[place] = max(state.rms[place], scale)
+
+
+@inlined
+def go_back(state: Record, scale: float) -> None:
+    """Drop what a new normal of another size has made of the yardsticks."""
+    for place in range(len(state.rms)):
+        state.rms[place] = min(state.rms[place], NOTABLE * scale)
 
 
 @inlined
@@ -53,14 +64,10 @@ def advance(state: Record, sample: Record, noise: float, signals: np.ndarray) ->
         means[place] += max(MEAN_RATES[place], 1 / sample.count) * (value - means[place])
         means[place] = within_reach(means[place], sample, WIDEST)
     units = pack((1.0, 1.0, 1.0, 1.0, noise, noise, noise, 1.0))
-    least, most = NARROWEST * sample.scale / units, (WIDEST * sample.slow_scale / min(noise, 1.0) if judged else 1e37)
+    settled = not (sample.first or sample.moved)  # or the sample's scales say little
+    least, most = NARROWEST * sample.scale / units, (WIDEST * sample.slow_scale / min(noise, 1.0) if settled else 1e37)
     for place in range(len(RMS_SAMPLES)):
         rms = minimum(maximum(load(state.rms, place * WIDTH), least), most)
         ratio, rate = minimum(sizes / rms, LARGEST), 1 / min(sample.count, RMS_SAMPLES[place])
         store(signals, place * WIDTH, log1p(maximum(ratio - NOTABLE, 0.0)) * judged)
         store(state.rms, place * WIDTH, rms * square_root(ratio * ratio * rate + (1 - rate)))
-    for place in range(len(PEAK_HALF_LIVES)):
-        peak = minimum(maximum(load(state.peaks, place * WIDTH), 4 * least), most)
-        ratio = minimum(sizes / peak, LARGEST / 4)
-        store(signals, (len(RMS_SAMPLES) + place) * WIDTH, log1p(maximum(ratio - NOTABLE_SHARE_OF_PEAK, 0.0)) * judged)
-        store(state.peaks, place * WIDTH, peak * maximum(ratio, 1 - np.log(2) / PEAK_HALF_LIVES[place]))

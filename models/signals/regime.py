@@ -68,6 +68,7 @@ def accept(series: Record) -> None:
     old.far_off = abs(height - old.usual) > FAR_OFF * old.scale
     base.anchor += height - baseline.level_forecast(base.slow, sample.season)
     scales.widen(learned.scales, scales.GAUSSIAN * held.spread, scales.GAUSSIAN * held.swing)
+    ratios.widen(learned.ratios, learned.scales.quick)
     _move(learned, height)
 
 
@@ -100,6 +101,7 @@ def go_back(series: Record) -> None:
     baseline.set_trust(base.slow, old.trust[1], old.scale)
     base.anchor, learned.scales = old.anchor, old.scales
     records.go_back(learned.records, old.scale)
+    ratios.go_back(learned.ratios, old.scale)
     learned.texture.quantum, old.kept = old.quantum, False
     learned.level.seen = 0  # the known range is learned anew
     departure.start_afresh(series)

@@ -6,7 +6,7 @@ window of short steps may hold no whole period, so there the hour is tried, whic
 
 import numpy as np
 
-from ..compiler.jit import Record, inlined, outlined, record, wipe
+from ..compiler.jit import Record, inlined, outlined, record, summing, wipe
 from .clock import HOUR
 from .ranking import clamp
 
@@ -115,11 +115,8 @@ def _period(differences: np.ndarray, longest: int, scratch: np.ndarray) -> float
     for place in range(len(values)):
         level += differences[place] / size
         values[place] = level
-    for lag in range(longest + 2):
-        squares[lag] = 0.0
-    for place in range(PARTS + 1, len(values)):
-        for lag in range(longest + 2):
-            squares[lag] += (values[place] - values[np.uint64(place - lag)]) ** 2
+    for lag in range(1, longest + 2):
+        squares[lag] = _squared_distance(values[PARTS + 1 :], values[PARTS + 1 - lag :])
     best, least, summed = 0.0, ALIKE, squares[1]
     for lag in range(2, longest + 1):
         summed += squares[lag]
@@ -129,3 +126,11 @@ def _period(differences: np.ndarray, longest: int, scratch: np.ndarray) -> float
             best = min(lag + (share if abs(share) > WHOLE else 0.0), PARTS)
             least = here * lag / summed / 2  # a multiple must be clearly better
     return best
+
+
+@summing
+def _squared_distance(values: np.ndarray, earlier: np.ndarray) -> float:
+    summed = np.float32(0)
+    for place in range(len(values)):
+        summed += (values[place] - earlier[place]) * (values[place] - earlier[place])
+    return float(summed)

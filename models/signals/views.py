@@ -8,7 +8,7 @@ import numpy as np
 
 from ..compiler.jit import Record, inlined, record, wipe
 from ..compiler.simd import WIDTH, load, maximum
-from . import detectors, habits, peaks
+from . import detectors, peaks
 from .clock import DAY, HOUR
 from .ranking import between, clamp, insert
 from .sample import DOWN, UP
@@ -28,6 +28,7 @@ ROUGH_PEAK = 2.0
 LEAST_SHARE = 0.01
 LEAST_PEAK = 3.0
 CALMEST = 0.2
+NOISE_PEAK = 3.5  # in scales, that plain noise reaches in some hours
 LARGEST = 20.0  # rough peaks; no slot counts as more
 
 VIEW_STATE = record(
@@ -81,7 +82,7 @@ def observe(series: Record, distance: float, excusing: bool, scratch: np.ndarray
 def noise_factor(series: Record, distance: float) -> float:
     """What a distance is divided by, for this hour's noise and its habits on that side."""
     sample = series.learned.sample
-    habit = habits.tolerance(series.learned.habits, UP if distance >= 0 else DOWN, sample.scale) / sample.scale
+    habit = max(series.learned.habits.rough[UP if distance >= 0 else DOWN] / (NOISE_PEAK * sample.scale), 1.0)
     factor = series.learned.noise.factor or 1.0
     return max(min(factor, np.sqrt(factor)), CALMEST) * np.sqrt(min(habit, 1 / CALMEST**2))
 

@@ -19,7 +19,7 @@ STRETCH = 32
 # All of the loudest normal samples are kept, and of the quietest this share, with weights to make up for the rest.
 LOUD_SHARE = 0.01
 QUIET_KEPT = 0.01
-LEAST_LOUD = 8.0  # the sum of the signals; a series that never moves has no loud samples
+LEAST_LOUD = 6.0  # the sum of the signals; a series that never moves has no loud samples
 MOST_SAMPLES_OF_INCIDENT = 120
 
 _EVIDENCE = np.array(

@@ -4,12 +4,13 @@ import numpy as np
 
 from hurstwatch.models import estimate_hurst
 from hurstwatch.models.fgn.trend import WINDOW
+from hurstwatch.models.signals.window import HURST_MEMORY
 from hurstwatch.models.simulation.kinds import seasonal_noise
 
 from .data import print_header, print_row
 
 SERIES = 400
-WINDOWS = 14
+WINDOWS = HURST_MEMORY
 
 
 def summary(estimates: list[float], hurst: float) -> str:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from .data import print_header, print_row, shared
 
-SETS = ("easy", "hard", "quiet", "aiops/test", "mscloud", "nab")
+SETS = ("easy", "hard", "quiet", "aiops/test", "smd/test", "mscloud", "nab")
 WEEKS = {"easy": 1000, "hard": 1000, "quiet": 250}
 TRAINING_SEED, TEST_SEED = 1, 2
 EWMA_WEIGHTS = (0.005, 0.05, 0.3)
@@ -32,6 +32,8 @@ def measure(name: str, work: Path) -> None:
     if name in WEEKS:
         data = work / "test"
         hurstwatch("simulate", name, "--out", data, "--count", WEEKS[name], "--seed", TEST_SEED)
+    if name == "aiops/test":
+        models["default-0.1"] = "default-0.1"
     if name in ("easy", "hard"):
         models["trained on it"] = str(work / "trained.json")
         hurstwatch("simulate", name, "--out", work / "train", "--count", WEEKS[name], "--seed", TRAINING_SEED)

@@ -47,9 +47,6 @@ _MOVES = {
 _YARDSTICKS = {
     "rms": "large for this series",
     "recent_rms": "large for the last while",
-    "recent_peak": "beside the largest of the last while",
-    "peak": "beside the largest of the last days",
-    "old_peak": "beside the largest of the last weeks",
 }
 _TIME_SCALES = {"15m": "quarter hour", "1h": "hour", "4h": "four hours", "1d": "day"}
 _REFERENCES = {"usual": "Away from what is usual at this time", "trend": "Away from the recent trend"}

@@ -12,6 +12,7 @@ from . import (
     context,
     departure,
     detectors,
+    filling,
     habits,
     history,
     hold,
@@ -30,7 +31,7 @@ from . import (
     way_back,
     window,
 )  # fmt: skip
-from .clock import DAY, HOUR, LONG_GAP
+from .clock import DAY, HOUR, LONG_GAP, SETTLE_AFTER_GAP
 from .sample import DOWN, FIRST_SAMPLES, SAMPLE, UP, WARM_SAMPLES
 
 # Scales remember two days and the slower statistics a week, but at least this many samples.
@@ -59,6 +60,7 @@ LEARNED = record(
     sample=SAMPLE,
     spoiled="?",  # whether its first samples were so absurd that the series had better start again
     texture=texture.TEXTURE,
+    filling=filling.FILLING,
     scales=scales.SCALES,
     baseline=baseline.BASELINE,
     hold=hold.HOLD,
@@ -105,6 +107,10 @@ def observe(series: Record, value: float, tables: window.Tables, scratch: Scratc
         wipe(series.history)
         wipe(series.views)
         series.slot.per_day, clock.step_changed = 0, True
+    if _passes_over(learned, clock, value):
+        for place in range(len(scratch.signals)):
+            scratch.signals[place] = 0.0
+        return
     _begin(learned, clock, value)
     slots.keep_up(series, scratch.doubles, scratch.floats)
     clock.step_changed = False
@@ -117,6 +123,18 @@ def observe(series: Record, value: float, tables: window.Tables, scratch: Scratc
     _judge(series)
     catalogue.write(series, scratch.signals)
     _learn(series)
+
+
+@inlined
+def _passes_over(learned: Record, clock: Record, value: float) -> bool:
+    """A filled gap counts as the gap that it was."""
+    learned.filling.seconds += clock.elapsed
+    if filling.is_filled(learned, value):
+        learned.sample.deviation, learned.sample.stuck = 0.0, 0.0
+        clock.settling = max(clock.settling, SETTLE_AFTER_GAP + 1)
+        return True
+    clock.elapsed, learned.filling.seconds = learned.filling.seconds, 0.0
+    return False
 
 
 @inlined

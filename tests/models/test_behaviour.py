@@ -161,6 +161,15 @@ def test_an_incident_leaves_no_trace(case, kind, hours):
     assert following <= alarms[1][0] <= following + 3 * case.step
 
 
+@pytest.mark.parametrize("days", [2.3, 5.4, 9.1])
+def test_a_gap_that_was_filled_with_a_line_teaches_nothing(case, days):
+    kept = ~case.during(case.at, days * DAY)
+    following = case.at + (days + 1.5) * DAY
+    values = np.interp(case.time, case.time[kept], case.values[kept]) + 30 * case.during(following, HOUR)
+    opened = [alarm[0] for alarm in case.alarms(values)]
+    assert opened == [pytest.approx(following, abs=3 * case.step)]
+
+
 @pytest.mark.parametrize("share", [0.5, 0.7, 0.85])
 @pytest.mark.parametrize("days", [4.6, 8])
 def test_days_with_a_flatter_pattern_leave_the_old_one_whole(case, share, days):

@@ -1,7 +1,6 @@
 """Train the two shipped models and write them into the package: python -m benchmarks.detection.train [NAME]"""
 
 import sys
-from collections.abc import Collection
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -92,13 +91,13 @@ def examples_of(source: str) -> Examples:
     return Examples(*(column[kept] for column in examples))
 
 
-def fit_samples(without: str | None = None, unused: Collection[str] = ()) -> Model:
+def fit_samples(without: str | None = None) -> Model:
     """The default with no heads. `without` names a source to leave out, with its copies."""
     names = [name for name in WEIGHTS if not (without and name.startswith(without))]
-    bounds = [(0.0, 0.0) if signal in unused else BOUNDS.get(signal, (0.0, None)) for signal in SAMPLE_SIGNALS]
+    bounds = [BOUNDS.get(signal, (0.0, None)) for signal in SAMPLE_SIGNALS]
     sources = [Source(examples_of(name), *WEIGHTS[name]) for name in names]
     fits = [fit_f1(sources, np.isin(SAMPLE_SIGNALS, start).astype(float), bounds) for start in STARTS]
-    base = _fit_incident_loss(names, [signal for signal in SAMPLE_SIGNALS if signal not in unused])
+    base = _fit_incident_loss(names)
     weights, threshold = (
         first + F1_SHARE * np.mean(others, axis=0) for first, *others in zip(base, *fits, strict=True)
     )
@@ -108,12 +107,12 @@ def fit_samples(without: str | None = None, unused: Collection[str] = ()) -> Mod
     return Model("default", by_signal, -round(float(threshold), 4), 0.0, {"data": names, "seed": SEED})
 
 
-def _fit_incident_loss(names: list[str], signals: list[str]) -> tuple[np.ndarray, float]:
+def _fit_incident_loss(names: list[str]) -> tuple[np.ndarray, float]:
     """The fit of `hurstwatch train`. Unlike the F1, its loss also wants the score high all through an incident."""
     data = [series._replace(weight=SHARES[name]) for name in names for series in series_of(name)]
-    model = train_model(data, TrainingOptions("default", signals=signals))
+    model = train_model(data, TrainingOptions("default"))
     model = calibrate(model, series_of(names[0]), FALSE_ALARMS_PER_WEEK)
-    return np.array([model.weights.get(signal, (0.0,))[0] for signal in SAMPLE_SIGNALS]), model.threshold - model.bias
+    return np.array([model.weights[signal][0] for signal in SAMPLE_SIGNALS]), model.threshold - model.bias
 
 
 def train_default(without: str | None = None) -> Model:

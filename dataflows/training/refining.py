@@ -11,6 +11,8 @@ from ...models.training.fitting import TrainingOptions, train_model
 # The shortest step from the start towards the fit is the incidents' share of this many.
 ENOUGH_INCIDENTS = 100
 STEPS = (0.25, 0.5, 0.75, 1.0)
+# An incident counts as caught if its score has this much to spare, since the next one may be a little weaker.
+MARGIN = 3.0
 
 Backtest = Callable[[Sequence[Model]], Sequence[Figures]]
 
@@ -25,9 +27,10 @@ def refine(start: Model, data: Sequence[LabelledSeries], options: TrainingOption
     if (fitted.signals, fitted.lags) != (start.signals, start.lags):
         return fitted
     candidates = [_between(start, fitted, step) for step in (least, *(step for step in STEPS if step > least))]
+    stricter = [replace(model, threshold=model.threshold + MARGIN) for model in candidates]
     costs = [
-        options.false_alarm_cost * each.false_alarms + options.silence_cost * (each.incidents - each.caught)
-        for each in backtest(candidates)
+        options.false_alarm_cost * plain.false_alarms + options.silence_cost * (strict.incidents - strict.caught)
+        for plain, strict in zip(backtest(candidates), backtest(stricter), strict=True)
     ]
     return candidates[costs.index(min(costs))]
 

@@ -26,7 +26,7 @@ SIGNAL_SETS = {
 SIGNED = ("context.youth", "bursty.series")
 RIDGE = 4e-3
 # The pull towards a starting model. Divided by the number of incidents, so that many can move it and few cannot.
-START_PULL = 10.0
+START_PULL = 5.0
 MOST_ITERATIONS = 200
 MOST_STARTS = 3
 THRESHOLDS_PER_PASS = 16

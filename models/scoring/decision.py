@@ -28,7 +28,8 @@ def decide(series: Record, alarm: Record, model: Record, signals: np.ndarray, va
     quick = ensemble.log_odds(model, SAMPLE_HEAD, signals, series.recent)
     slow, head = _slow_score(series, model, signals)
     departure, wanted = series.departure, alarms.wanted(rule, value, expected)
-    alarm.score = max(quick, slow) if departure.stale_for == 0 else quick  # a departure that stands still is no news
+    # A departure that stands still is no further news.
+    alarm.score = max(quick, slow if departure.stale_for == 0 else min(slow, model.threshold))
     showing = (departure.mean - departure.expected) * departure.distance > SHOWING * departure.distance**2
     lasting = slow - threshold if showing and alarms.wanted(rule, departure.mean, departure.expected) else -np.inf
     alarm.lasting = departure.open and (lasting > -alarms.HYSTERESIS or (alarm.lasting and alarm.open))

@@ -157,12 +157,15 @@ def test_the_score_is_the_weighted_sum_of_lagged_signals():
     )
 
 
-def test_during_a_departure_the_largest_head_is_the_score():
+def test_during_a_departure_the_largest_head_is_the_score_but_passes_the_threshold_only_while_it_grows():
     times = np.arange(4000) * 300.0
     values = np.random.default_rng(9).normal(size=4000) + 6 * (np.arange(4000) // 50 == 70)
     heads = {"1h": Head({"1h.usual.size": 2.0}, -3.0), "4h": Head({"4h.trend.cusum": 1.5}, -2.0)}
     signals = dict(zip(SIGNALS, series_signals(times, values)[1].T, strict=True))
     slow = np.maximum(2 * signals["1h.usual.size"] - 3, 1.5 * signals["4h.trend.cusum"] - 2)
+    growing = np.isclose(signals[STALENESS], np.log(2))
+    assert (slow[growing] > 0).any() and (slow[~growing] > 0).any()
+    slow = np.where(growing, slow, np.minimum(slow, 0.0))
     wanted = np.maximum(signals["held.size"] - 4, np.where(signals[STALENESS] > 0, slow, -np.inf))
     scored = score_series(times, values, Model("heads", {"held.size": (1.0,)}, -4.0, 0.0, heads=heads))
     np.testing.assert_allclose(scored.score, wanted, atol=1e-4)

@@ -9,6 +9,7 @@ import numpy as np
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from .parts import PartCompiler
 from .sources import digest_with_imports
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -18,6 +19,7 @@ Record = Any
 
 # Kernels allocate nothing, so they go without reference counting, which would cost more than their arithmetic.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+_PART = _OPTIONS | {"pipeline_class": PartCompiler, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 _njit: Any = numba.njit  # its own types would hide those of the function
 
@@ -27,17 +29,17 @@ primitive: Any = intrinsic
 
 def inlined(function: Function) -> Function:
     """Compile a part of a kernel. It can be called from compiled code only."""
-    return _njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    return _njit(forceinline=True, **_PART)(function)
 
 
 def outlined(function: Function) -> Function:
     """Like `inlined`, for a part that is large and seldom run, or called from many places."""
-    return _njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    return _njit(**_PART)(function)
 
 
 def summing(function: Function) -> Function:
     """Like `outlined`, for a loop whose sums may be reordered so that it runs on vectors. NaN still counts."""
-    return _njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, fastmath={"reassoc"}, **_OPTIONS)(function)
+    return _njit(fastmath={"reassoc"}, **_PART)(function)
 
 
 def compiled(function: Function) -> Function:

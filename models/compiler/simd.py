@@ -16,7 +16,6 @@ from numba.extending import models, overload, register_model
 from .jit import inlined, primitive
 
 WIDTH = 8
-CACHE_LINE = 64
 
 Vector = Any
 
@@ -143,19 +142,6 @@ def square_root(_: Any, vector: Any) -> Any:
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.sqrt.v8f32"), arguments)
 
     return _vector(vector), generate
-
-
-@primitive
-def prefetch(_: Any, state: Any, offset: Any) -> Any:
-    """Ask the processor to fetch the cache line at a byte offset of a record."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        address = builder.gep(builder.bitcast(arguments[0], cgutils.voidptr_t), [arguments[1]])
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT, _INT, _INT])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [address, _INT(0), _INT(3), _INT(1)])
-
-    return types.none(state, types.intp), generate
 
 
 @primitive

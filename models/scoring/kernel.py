@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..compiler.jit import Record, compiled, inlined, record
-from ..compiler.simd import CACHE_LINE, prefetch
+from ..compiler.prefetch import Upcoming, fetch_part, prefetch
 from ..signals import clock
 from ..signals.band import expected_band
 from ..signals.observe import OBSERVED, Scratch, observe
@@ -37,8 +37,10 @@ def score_batch(state: Arrays, batch: Arrays, fixed: Arrays, out: Arrays) -> int
         return OUT_OF_RANGE
     changed = 0
     for i in range(len(rows)):
-        if i + 1 < len(rows) and rows[i + 1] != rows[i]:
-            _fetch(all_series[rows[i + 1]], lanes[rows[i + 1], 0])
+        following = rows[min(i + 1, len(rows) - 1)]
+        upcoming = Upcoming(all_series[following], _HOT_BYTES)
+        prefetch(lanes[following, 0], 0)
+        fetch_part(upcoming, 0)
         series: Record = all_series[rows[i]]
         flags[FIRST, i] = not series.clock.started
         clock.tick(series.clock, times[i], series.settings.step)
@@ -46,7 +48,7 @@ def score_batch(state: Arrays, batch: Arrays, fixed: Arrays, out: Arrays) -> int
         if scored:
             clock.localise(series.clock, zones, calendars)
             bounded = min(max(value, -clock.LARGEST_VALUE), clock.LARGEST_VALUE)
-            observe(series, bounded, Tables(filters, basis, slopes), Scratch(newest, floats, doubles))
+            observe(series, bounded, Tables(filters, basis, slopes), Scratch(newest, floats, doubles), upcoming)
             series.shown.expected, series.shown.low, series.shown.high = expected_band(series)
         ready = scored and not muted[i] and series.learned.sample.warm and series.clock.settling <= 0
         flags[SCORED, i] = scored
@@ -77,14 +79,6 @@ def _report(series: Record, value: float, i: int, numbers: np.ndarray) -> None:
     shown = series.shown
     numbers[VALUE, i], numbers[EXPECTED, i], numbers[STEP, i] = value, shown.expected, series.clock.step
     numbers[LOW, i], numbers[HIGH, i] = shown.low, shown.high
-
-
-@inlined
-def _fetch(series: Record, alarm: Record) -> None:
-    """Have the next sample's state loaded while this one is scored. With many series it is never in the cache."""
-    prefetch(alarm, 0)
-    for offset in range(0, _HOT_BYTES, CACHE_LINE):
-        prefetch(series, offset)
 
 
 @inlined

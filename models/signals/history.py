@@ -71,7 +71,7 @@ def add(slot: Record, means: Record, value: float, level: float) -> None:
     """Count a value into the current slot. The `level` at a day's first value is that day's anchor."""
     if slot.unit == 0:
         slot.unit = abs(value) / np.e  # not a round share, which would put equal values on a code's edge
-    if means.anchors[slot.day % DAYS] == 0:
+    if slot.count == 0 and means.anchors[slot.day % DAYS] == 0:
         means.anchors[slot.day % DAYS] = level if level != 0 else 1e-300
     slot.total += value
     slot.count += 1

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiler.jit import Record, inlined, record, wipe
+from ..compiler.prefetch import Upcoming, fetch_part
 from . import (
     baseline,
     burstiness,
@@ -99,7 +100,7 @@ class Scratch(NamedTuple):
 
 
 @inlined
-def observe(series: Record, value: float, tables: window.Tables, scratch: Scratch) -> None:
+def observe(series: Record, value: float, tables: window.Tables, scratch: Scratch, upcoming: Upcoming) -> None:
     """Write the signals of a sample whose time the series' clock has just read."""
     learned, clock = series.learned, series.clock
     if learned.spoiled:
@@ -119,10 +120,15 @@ def observe(series: Record, value: float, tables: window.Tables, scratch: Scratc
     texture.examine(learned.texture, learned.sample, clock.count_size, learned.baseline.quick.value, learned.hold.age)
     noise.raise_floor(learned.noise, learned.sample)
     texture.raise_floor(learned.texture, learned.sample, records.largest_deviation(learned.records))
+    fetch_part(upcoming, 1)
     _slide_window(learned, clock, tables, scratch)
+    fetch_part(upcoming, 2)
     _judge(series)
+    fetch_part(upcoming, 3)
     catalogue.write(series, scratch.signals)
+    fetch_part(upcoming, 4)
     _learn(series)
+    fetch_part(upcoming, 5)
 
 
 @inlined

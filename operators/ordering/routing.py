@@ -1,7 +1,8 @@
 """Splits batches among a fixed number of shards, by a stable hash of the series."""
 
-from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, partial
+from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
 import msgspec
@@ -41,14 +42,14 @@ QUEUED = np.dtype(
 )
 
 
-class PackedNames:
-    """Names that came from another process. Only a new series needs its name, so they are seldom unpacked."""
+class Names:
+    """The names at some `places` of an array that is made on demand, since only a new series needs its name."""
 
-    def __init__(self, packed: bytes) -> None:
-        self._packed = packed
+    def __init__(self, make: Callable[[], NDArray[np.object_]], places: NDArray[np.intp] | slice = slice(None)) -> None:
+        self._make, self._places = make, places
 
     def __getitem__(self, index: Any) -> Any:
-        return np.array(msgspec.msgpack.decode(self._packed), object)[index]
+        return self._make()[self._places][index]
 
 
 class ShardBatch(NamedTuple):
@@ -56,7 +57,7 @@ class ShardBatch(NamedTuple):
 
     shard: int
     samples: NDArray[np.void]
-    names: NDArray[np.object_] | PackedNames
+    names: Names
     progress: list[Progress]
     minutes: NDArray[np.int64]  # the minutes in which any series of any shard had a sample
     revoked: list[float]
@@ -69,7 +70,8 @@ class ShardBatch(NamedTuple):
 
 
 def _unpack(shard: int, samples: bytes, names: bytes, *rest: Any) -> ShardBatch:
-    return ShardBatch(shard, np.frombuffer(bytearray(samples), QUEUED), PackedNames(names), *rest)
+    unpacked = Names(lambda: np.array(msgspec.msgpack.decode(names), object))
+    return ShardBatch(shard, np.frombuffer(bytearray(samples), QUEUED), unpacked, *rest)
 
 
 def series_id(key: str) -> int:
@@ -79,33 +81,36 @@ def series_id(key: str) -> int:
 def route(batches: Sequence[Batch], options: DetectOptions, stats: Stats) -> Iterator[tuple[str, ShardBatch]]:
     """A batch for every shard: even a shard with no samples needs to know how far time has come."""
     filled = [(batch.samples, batch.reading) for batch in batches if batch.samples and batch.reading]
-    queue, names, possible = _columns(filled, options.lateness)
+    queue, possible = _columns(filled, options.lateness)
+    names = cache(partial(_names, filled))
     minutes = _active_minutes(queue["time"][possible])
     present = np.isfinite(queue["value"])
     if missing := np.count_nonzero(possible & ~present):
         stats.reject("missing_value", int(missing))
 
     order = _by_series_and_time(queue, np.flatnonzero(possible & present))
-    queue, names = queue.take(order), names[order]
+    queue = queue.take(order)
     progress = [batch.progress for batch in batches]
     revoked = [timestamp for _, reading in filled for timestamp in reading.revoked]
     admit_before = _admit_before(queue, options.max_series)
     edges = [*np.searchsorted(queue["id"], FIRST_IDS).tolist(), len(queue)]
     for shard, (start, end) in enumerate(pairwise(edges)):
-        yield (
-            SHARD_KEYS[shard],
-            ShardBatch(shard, queue[start:end], names[start:end], progress, minutes, revoked, admit_before),
-        )
+        own = queue[start:end], Names(names, order[start:end])
+        yield SHARD_KEYS[shard], ShardBatch(shard, *own, progress, minutes, revoked, admit_before)
 
 
-def _columns(filled: list[tuple[Samples, Reading]], lateness: float) -> tuple[NDArray, NDArray, NDArray]:
+def _names(filled: list[tuple[Samples, Reading]]) -> NDArray[np.object_]:
+    return np.fromiter(chain.from_iterable(samples.series for samples, _ in filled), object)
+
+
+def _columns(filled: list[tuple[Samples, Reading]], lateness: float) -> tuple[NDArray, NDArray]:
     size = sum(len(samples) for samples, _ in filled)
-    queue, names, possible = np.zeros(size, QUEUED), np.empty(size, object), np.empty(size, np.bool_)
+    queue, possible = np.zeros(size, QUEUED), np.empty(size, np.bool_)
     queue["arrival"] = np.arange(size)
     start = 0
     for samples, reading in filled:
         span = slice(start, start := start + len(samples))
-        names[span], possible[span] = np.fromiter(samples.series, object, len(samples)), ~reading.impossible
+        possible[span] = ~reading.impossible
         part = queue[span]
         part["id"] = series_ids(samples.series)
         part["time"], part["value"] = samples.timestamps, samples.values
@@ -114,7 +119,7 @@ def _columns(filled: list[tuple[Samples, Reading]], lateness: float) -> tuple[ND
         part["floor"], part["suspect"] = reading.seen - lateness, reading.suspect
         if (kinds := samples.kinds_with_deltas()) is not None:
             part["kind"] = kinds
-    return queue, names, possible
+    return queue, possible
 
 
 def _active_minutes(times: NDArray[np.float64]) -> NDArray[np.int64]:

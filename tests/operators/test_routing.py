@@ -11,7 +11,7 @@ from hurstwatch.operators.shards.lineup import Lineup
 from hurstwatch.operators.shards.shard import Engine
 
 
-def test_a_parcel_is_the_same_after_its_way_to_another_process():
+def test_a_shard_batch_is_the_same_after_its_way_to_another_process():
     engine = Engine(Lineup.of(load_model()))
     names = [np.str_("from numpy"), *(f"caf\u00e9\0{n}" for n in range(199))]
     samples = Samples(names, np.full(200, 1.8e9), np.arange(200.0))
@@ -19,4 +19,4 @@ def test_a_parcel_is_the_same_after_its_way_to_another_process():
     for _, part in route([batch], engine.options, engine.stats):
         arrived = pickle.loads(pickle.dumps(pickle.loads(pickle.dumps(part))))
         assert arrived.samples.tobytes() == part.samples.tobytes() and arrived.samples.flags.writeable
-        assert arrived.names[:].tolist() == part.names.tolist() and arrived.progress == part.progress
+        assert arrived.names[:].tolist() == part.names[:].tolist() and arrived.progress == part.progress

@@ -12,7 +12,7 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from hurstwatch.models.training.examples import Examples
-from hurstwatch.models.training.losses import SHARPNESS
+from hurstwatch.models.training.losses import Groups
 
 STEEPNESS = 1.5  # of the step from no alarm to an alarm
 RIDGE = 1e-4
@@ -27,31 +27,25 @@ class Source(NamedTuple):
     false_alarm_cost: float = 1.0
 
 
-class _Groups:
+class _Groups(Groups):
     """The incidents and the normal stretches of one source."""
 
     def __init__(self, source: Source) -> None:
-        examples = source.examples
-        rows = np.flatnonzero(examples.group >= 0)
-        first = np.diff(examples.group[rows], prepend=-1) != 0
-        self.features, self.starts, self.member_of = examples.features[rows], np.flatnonzero(first), first.cumsum() - 1
-        self.incident = examples.label[rows][self.starts]
-        self.cost = np.where(self.incident, 1.0, source.false_alarm_cost)
+        super().__init__(source.examples, source.examples.group >= 0)
+        self.features = source.examples.features[self.rows]
+        self.cost = np.where(self.labels, 1.0, source.false_alarm_cost)
 
     def peaks(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each group's soft maximum, and each row's share in that of its group."""
-        scores = (self.features @ weights.astype(np.float32)).astype(float)
-        largest = np.maximum.reduceat(scores, self.starts)
-        shares = np.exp(SHARPNESS * (scores - largest[self.member_of]))
-        summed = np.add.reduceat(shares, self.starts)
-        return largest + np.log(summed) / SHARPNESS, shares / summed[self.member_of]
+        peaks, parts, summed = self.soft_maxima((self.features @ weights.astype(np.float32)).astype(float))
+        return peaks, parts / summed[self.member_of]
 
     def f1(self, excess: np.ndarray) -> tuple[float, np.ndarray]:
         """The smooth F1 for peaks so far above a threshold, and its slope in each."""
         alarms = expit(STEEPNESS * excess)
-        whole = alarms @ self.cost + self.incident.sum()
-        f1 = 2 * alarms[self.incident].sum() / whole
-        return f1, (2 * self.incident - f1 * self.cost) / whole * STEEPNESS * alarms * (1 - alarms)
+        whole = alarms @ self.cost + self.labels.sum()
+        f1 = 2 * alarms[self.labels].sum() / whole
+        return f1, (2 * self.labels - f1 * self.cost) / whole * STEEPNESS * alarms * (1 - alarms)
 
 
 def fit_f1(

@@ -1,5 +1,6 @@
 """Scoring one whole series."""
 
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,8 @@ from ..model import Model, load_model
 from ..options import SeriesOptions
 from .ensemble import SIGNAL_COUNT
 from .scorer import Scored, Scorer
+
+PIECE = 8192  # samples whose signals are in memory at once
 
 _DEFAULTS = SeriesOptions()
 
@@ -38,7 +41,7 @@ def score_series(
     >>> [change.firing for change in score_series(np.arange(1000) * 300.0, values).changes]
     [True, False]
     """
-    scored = _run(times, values, options, [model or load_model()], np.empty((0, SIGNAL_COUNT), np.float32))
+    ((scored, _),) = _run(times, values, options, [model or load_model()], max(len(times), 1))
     return scored._replace(score=scored.score[0], alarm=scored.alarm[0])
 
 
@@ -46,20 +49,37 @@ def series_signals(
     times: np.ndarray, values: np.ndarray, options: SeriesOptions = _DEFAULTS
 ) -> tuple[np.ndarray, np.ndarray]:
     """Which samples can be scored, and their signals as float32[scored sample, signal] in the order of `SIGNALS`."""
-    signals = np.empty((len(times), SIGNAL_COUNT), np.float32)
-    scored = _run(times, values, options, [], signals).scored
-    return scored, signals if scored.all() else signals[scored]
+    ((scored, signals),) = _run(times, values, options, [], max(len(times), 1))
+    return scored.scored, signals
+
+
+def signals_in_pieces(series: LabelledSeries) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """`series_signals` for one piece after another, so that a long series needs little memory."""
+    return (
+        (scored.scored, signals) for scored, signals in _run(series.times, series.values, series.options, [], PIECE)
+    )
+
+
+def series_alarms(series: LabelledSeries, models: Sequence[Model]) -> np.ndarray:
+    """Whether an alarm is open, as bool[model, sample]."""
+    return np.hstack([scored.alarm for scored, _ in _run(series.times, series.values, series.options, models, PIECE)])
 
 
 def _run(
-    times: np.ndarray, values: np.ndarray, options: SeriesOptions, models: list[Model], signals: np.ndarray
-) -> Scored:
+    times: np.ndarray, values: np.ndarray, options: SeriesOptions, models: Sequence[Model], piece: int
+) -> Iterator[tuple[Scored, np.ndarray]]:
+    """Each model has a lane. With no model, the signals of the scored samples are given instead."""
     times, values = np.asarray(times, float), np.asarray(values, float)
     if not (np.isfinite(values).all() and np.isfinite(times).all() and (np.diff(times) > 0).all()):
         raise ValueError("times must increase, and times and values must be finite")
-    scorer = Scorer()
+    lanes = np.arange(len(models)) if models else np.array([-1])
+    scorer = Scorer(len(lanes))
     scorer.grow(1)
     scorer.reset(0, options)
-    count = len(times)
-    choice = np.full((1, count), len(models) - 1, np.int32)
-    return scorer.score(np.zeros(count, np.int64), times, values, models, choice, np.zeros(count, bool), signals)
+    edges = list(range(piece, len(times), piece))
+    for batch in zip(np.split(times, edges), np.split(values, edges), strict=True):
+        count = len(batch[0])
+        signals = np.empty((0 if models else count, SIGNAL_COUNT), np.float32)
+        choice = np.repeat(lanes[:, None], count, axis=1)
+        scored = scorer.score(np.zeros(count, np.int64), *batch, models, choice, np.zeros(count, bool), signals)
+        yield scored, signals if models or scored.scored.all() else signals[scored.scored]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from ..scoring.series import LabelledSeries, series_signals
+from ..scoring.series import LabelledSeries, cut_before, signals_in_pieces
 from ..signals.catalogue import SAMPLE_SIGNALS, SIGNALS
 from ..signals.clock import DAY
 
@@ -25,6 +25,7 @@ MOST_SAMPLES_OF_INCIDENT = 120
 _EVIDENCE = np.array(
     [signal in SAMPLE_SIGNALS and not signal.endswith(("series", "youth")) for signal in SIGNALS], np.float32
 )
+_OFF = [SIGNALS.index(name) for name in ("held.size", "context.held", "context.stuck")]
 
 
 class Examples(NamedTuple):
@@ -46,34 +47,52 @@ def collect(data: Iterable[LabelledSeries], signals: Sequence[str], lags: int, u
     columns = [SIGNALS.index(signal) for signal in signals]
     rng = np.random.default_rng(0)
     parts, sources, groups = [], {}, 0
-    for series in data:
-        end = len(series.times) if until is None else np.searchsorted(series.times, until)
-        scored, values = series_signals(series.times[:end], series.values[:end], series.options)
-        times, labels = series.times[:end][scored], np.asarray(series.labels[:end][scored], bool)
+    for series in data if until is None else (cut_before(whole, until) for whole in data):
+        scored, evidence, off = _survey(series)
+        times, labels = series.times[scored], np.asarray(series.labels[scored], bool)
         if len(times) <= lags + STRETCH:
             continue
         warm_up = max(lags, min(int(0.15 * len(times)), int(np.searchsorted(times, times[0] + DAY))))
         warm_up = max(warm_up, int(np.searchsorted(times, series.labelled_from)))
         group, position = _groups(labels)
-        loudness = maximum_filter1d(values @ _EVIDENCE, lags + 1, origin=lags // 2)
+        loudness = maximum_filter1d(evidence, lags + 1, origin=lags // 2)
         chance = _chance_of_keeping(loudness, labels, group, position)
         chance[:warm_up] = 0
         kept = np.flatnonzero(rng.random(len(chance)) < chance)
         parts.append(
             Examples(
-                np.hstack([values[kept - lag][:, columns] for lag in range(lags + 1)]),
+                _features(series, kept, columns, lags),
                 labels[kept],
                 np.full(len(kept), len(parts)),
                 np.full(len(kept), sources.setdefault(series.source, len(sources))),
                 np.full(len(kept), series.weight),
                 1 / chance[kept],
                 np.where(group[kept] < 0, -1, group[kept] + groups),
-                _telling(values, labels, group)[kept],
+                ((group >= 0) & (~labels | off))[kept],
                 labels[kept] & (position[kept] < PROMPT),
             )
         )
         groups += group.max() + 1
     return Examples(*(np.concatenate(column) for column in zip(*parts, strict=True))) if parts else None
+
+
+def _survey(series: LabelledSeries) -> tuple[np.ndarray, ...]:
+    """Which samples are scored, and of each of those the sum of its signals and whether it could open an alarm."""
+    pieces = [
+        (scored, signals @ _EVIDENCE, signals[:, _OFF].sum(axis=1) > 0) for scored, signals in signals_in_pieces(series)
+    ]
+    return tuple(map(np.concatenate, zip(*pieces, strict=True)))
+
+
+def _features(series: LabelledSeries, kept: np.ndarray, columns: list[int], lags: int) -> np.ndarray:
+    """The series is scored a second time, since all the signals of a long one would not fit in memory."""
+    wanted = kept[:, None] - np.arange(lags + 1)
+    features, start = np.empty((*wanted.shape, len(columns)), np.float32), 0
+    for _, signals in signals_in_pieces(series):
+        inside = (start <= wanted) & (wanted < start + len(signals))
+        features[inside] = signals[wanted[inside] - start][:, columns]
+        start += len(signals)
+    return features.reshape(len(kept), (lags + 1) * len(columns))
 
 
 def _groups(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -84,11 +103,6 @@ def _groups(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     position = index - index[starts][group]
     beside = np.convolve(labels, np.ones(2 * MARGIN + 1), "same") > 0
     return np.where(beside & ~labels, -1, group), position
-
-
-def _telling(values: np.ndarray, labels: np.ndarray, group: np.ndarray) -> np.ndarray:
-    size, held, stuck = (values[:, SIGNALS.index(name)] for name in ("held.size", "context.held", "context.stuck"))
-    return (group >= 0) & (~labels | (size + held + stuck > 0))
 
 
 def _chance_of_keeping(loudness: np.ndarray, labels: np.ndarray, group: np.ndarray, position: np.ndarray) -> np.ndarray:

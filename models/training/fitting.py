@@ -9,8 +9,7 @@ from scipy.optimize import minimize
 
 from ...errors import HurstwatchError
 from ..model import MAX_LAGS, Model
-from ..scoring.scorer import Scorer
-from ..scoring.series import LabelledSeries, cut_before
+from ..scoring.series import LabelledSeries, cut_before, series_alarms
 from ..signals.catalogue import LAGGED_SIGNALS, SAMPLE_SIGNALS, SIGNALS
 from ..signals.clock import DAY
 from ..signals.detectors import DETECTORS
@@ -173,16 +172,9 @@ def _minimise(
 
 
 def _false_alarms(model: Model, series: LabelledSeries, thresholds: np.ndarray) -> np.ndarray:
-    """For each threshold, the alarms that touch no incident. Each threshold gets a lane."""
-    lanes, count = len(thresholds), len(series.times)
-    scorer = Scorer(lanes)
-    scorer.grow(1)
-    scorer.reset(0, series.options)
-    models = [replace(model, threshold=float(threshold)) for threshold in thresholds]
-    choice = np.repeat(np.arange(lanes, dtype=np.int32)[:, None], count, axis=1)
-    alarm = scorer.score(
-        np.zeros(count, np.int64), series.times, series.values, models, choice, np.zeros(count, bool)
-    ).alarm
-    number = np.cumsum(np.diff(alarm.astype(np.int8), prepend=0) > 0, axis=1)
-    labels = np.asarray(series.labels, bool)
-    return np.array([number[lane, -1] - len(np.unique(number[lane, alarm[lane] & labels])) for lane in range(lanes)])
+    """For each threshold, the alarms that touch no incident."""
+    labels, counts = np.asarray(series.labels, bool), []
+    for alarm in series_alarms(series, [replace(model, threshold=float(threshold)) for threshold in thresholds]):
+        number = np.cumsum(np.diff(alarm.astype(np.int8), prepend=0) > 0)
+        counts.append(number[-1] - len(np.unique(number[alarm & labels])))
+    return np.array(counts)

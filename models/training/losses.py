@@ -83,20 +83,32 @@ def incident_loss(examples: Examples, false_alarm_cost: float, silence_cost: flo
     return loss
 
 
+class Groups:
+    """The `chosen` rows, by their incident or normal stretch."""
+
+    def __init__(self, examples: Examples, chosen: np.ndarray) -> None:
+        self.rows = np.flatnonzero(chosen)
+        is_first = np.diff(examples.group[self.rows], prepend=-1) != 0
+        self.starts, self.member_of = np.flatnonzero(is_first), np.cumsum(is_first) - 1
+        self.labels = examples.label[self.rows[self.starts]]
+
+    def soft_maxima(self, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For the scores of `rows`: each group's soft maximum, each row's part in it, and each group's sum of parts."""
+        largest = np.maximum.reduceat(scores, self.starts)
+        parts = np.exp(SHARPNESS * (scores - largest[self.member_of]))
+        summed = np.add.reduceat(parts, self.starts)
+        return largest + np.log(summed) / SHARPNESS, parts, summed
+
+
 def _group_loss(examples: Examples, chosen: np.ndarray, weights: np.ndarray) -> Loss:
-    rows = np.flatnonzero(chosen)
-    is_first = np.diff(examples.group[rows], prepend=-1) != 0
-    starts, member_of = np.flatnonzero(is_first), np.cumsum(is_first) - 1
-    labels, weights = examples.label[rows[starts]], weights[rows[starts]]
+    groups = Groups(examples, chosen)
+    weights = weights[groups.rows[groups.starts]]
 
     def loss(scores: np.ndarray) -> tuple[float, np.ndarray]:
-        members = scores[rows]
-        largest = np.maximum.reduceat(members, starts)
-        shares = np.exp(SHARPNESS * (members - largest[member_of]))
-        summed = np.add.reduceat(shares, starts)
-        value, slopes = _cross_entropy(largest + np.log(summed) / SHARPNESS, labels, weights, NOISE_TOLERANCE)
+        peaks, parts, summed = groups.soft_maxima(scores[groups.rows])
+        value, slopes = _cross_entropy(peaks, groups.labels, weights, NOISE_TOLERANCE)
         gradient = np.zeros(len(scores))
-        gradient[rows] = shares * (slopes / summed)[member_of]
+        gradient[groups.rows] = parts * (slopes / summed)[groups.member_of]
         return value, gradient
 
     return loss

@@ -4,7 +4,15 @@ import numpy as np
 import pytest
 
 from hurstwatch.errors import HurstwatchError
-from hurstwatch.models import LabelledSeries, TrainingOptions, calibrate, load_model, score_series, train_model
+from hurstwatch.models import (
+    LabelledSeries,
+    SeriesOptions,
+    TrainingOptions,
+    calibrate,
+    load_model,
+    score_series,
+    train_model,
+)
 from hurstwatch.models.simulation.kinds import simulate
 from hurstwatch.models.training.examples import collect
 from hurstwatch.models.training.fitting import SIGNAL_SETS
@@ -43,6 +51,24 @@ def test_each_loss_has_the_gradient_that_it_claims(make):
 @pytest.mark.parametrize("loss", ["logistic", "error_rate"])
 def test_a_model_fitted_to_error_rates_has_low_ones_on_new_weeks(loss):
     assert sum(error_rates(train_model(TRAIN, TrainingOptions(loss=loss, lags=1)))) < 0.02
+
+
+@pytest.mark.parametrize("counter", [False, True])
+def test_training_is_the_same_in_whatever_pieces_a_series_is_scored(monkeypatch, counter):
+    options = SeriesOptions(counter=counter)
+    data = [
+        each._replace(values=each.values.cumsum() if counter else each.values, options=options) for each in TRAIN[:3]
+    ]
+
+    def results():
+        return collect(data, ["held.size", "trend.cusum"], 2, None), calibrate(load_model(), data, 1.0)
+
+    examples, model = results()
+    monkeypatch.setattr("hurstwatch.models.scoring.series.PIECE", 101)
+    in_pieces, calibrated = results()
+    assert examples.features.any() and calibrated == model
+    for column, expected in zip(in_pieces, examples, strict=True):
+        np.testing.assert_allclose(column, expected, rtol=1e-5)
 
 
 def test_a_model_fitted_to_incidents_catches_those_of_new_weeks():

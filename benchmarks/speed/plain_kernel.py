@@ -1,24 +1,21 @@
-"""What the hand-written vectors gain: python -m benchmarks.vectors
+"""The scorer with the same formulas, and each operation on a vector done on one number at a time."""
 
-The plain kernel has the same formulas, with each operation done on one number at a time.
-"""
-
-import os
-import statistics
-import subprocess
-import sys
-import tempfile
 from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 
-from .speed.scoring import scoring_rate
-
-SERIES, SAMPLES, ROUNDS = 10_000, 2_000_000, 3
+from .scoring import scoring_rate
 
 
-def one_at_a_time(emit: Callable[..., Any]) -> Callable[..., Any]:
+def compile_plain() -> None:
+    """Call it in a process of its own. Whoever then uses the same NUMBA_CACHE_DIR runs the plain kernel."""
+    for name in ("fadd", "fsub", "fmul", "fdiv", "fcmp_ordered", "select"):
+        setattr(ir.IRBuilder, name, _one_at_a_time(getattr(ir.IRBuilder, name)))
+    scoring_rate(1, 1)
+
+
+def _one_at_a_time(emit: Callable[..., Any]) -> Callable[..., Any]:
     def operation(builder: Any, *operands: Any, **options: Any) -> Any:
         kind = operands[-1].type
         if not isinstance(kind, ir.VectorType):
@@ -36,21 +33,3 @@ def one_at_a_time(emit: Callable[..., Any]) -> Callable[..., Any]:
         return whole
 
     return operation
-
-
-def rate(variant: str, cache: str) -> float:
-    command, environment = [sys.executable, "-m", __spec__.name, variant], {**os.environ, "NUMBA_CACHE_DIR": cache}
-    return float(subprocess.run(command, env=environment, check=True, stdout=subprocess.PIPE).stdout)
-
-
-if __name__ == "__main__":
-    if sys.argv[1:] == ["plain"]:
-        for name in ("fadd", "fsub", "fmul", "fdiv", "fcmp_ordered", "select"):
-            setattr(ir.IRBuilder, name, one_at_a_time(getattr(ir.IRBuilder, name)))
-    if sys.argv[1:]:
-        print(scoring_rate(SERIES, SAMPLES))
-    else:
-        with tempfile.TemporaryDirectory() as first, tempfile.TemporaryDirectory() as second:
-            pairs = [(rate("vectors", first), rate("plain", second)) for _ in range(ROUNDS)]
-        fast, plain = (statistics.median(rates) for rates in zip(*pairs, strict=True))
-        print(f"{fast:,.0f} samples a second with vectors and {plain:,.0f} without: {fast / plain:.2f} x")

@@ -24,6 +24,7 @@ from . import peers, release
 from .bench import PARTITIONS, REPEATS, SERIES, Bench, Row, alone, rate_text, ratio_text
 from .delay import alarm_delays
 from .ours import in_processes, measure, trace
+from .plain_kernel import compile_plain
 from .scoring import scoring_rate
 from .workload import STEP, identity, time_of, values_at
 
@@ -78,6 +79,20 @@ def clients(bench: Bench) -> Iterator[Row]:
         ceiling, ours = np.median(rounds, axis=0)
         yield f"Consuming and parsing alone, {client}", rate_text(ceiling), ""
         yield f"Hurstwatch, {client}", rate_text(ours), ratio_text(ours / ceiling, "that")
+
+
+def vectors(bench: Bench) -> Iterator[Row]:
+    """What the vectors of models/compiler/simd.py gain."""
+
+    def rates() -> tuple[float, float]:
+        (job,) = measure(bench.on_kafka(bench.topic_of("json", TICKS), TICKS))
+        return alone(scoring_rate, SERIES, 2_000_000), job.rate(to_the_stop=True)
+
+    plain = patch.dict(os.environ, NUMBA_CACHE_DIR=str(bench.folder / "plain"))
+    plain(alone)(compile_plain)
+    ours, without = np.median([[rates(), plain(rates)()] for _ in range(REPEATS)], axis=0)
+    for what, rate, other in zip(("Scoring alone", "Hurstwatch, json"), ours, without, strict=True):
+        yield f"{what}, without vectors", rate_text(other), ratio_text(rate / other, "that with them")
 
 
 def scaling(bench: Bench) -> Iterator[Row]:
@@ -184,5 +199,5 @@ def _seconds(*arguments: str | Path) -> float:
 # `start_up` comes before `standstill`, which then finds the release's kernels compiled.
 SECTIONS = {
     each.__name__: each
-    for each in (scoring, kafka, clients, scaling, start_up, standstill, million, delay, backtest, files)
+    for each in (scoring, kafka, clients, vectors, scaling, start_up, standstill, million, delay, backtest, files)
 }

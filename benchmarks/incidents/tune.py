@@ -36,7 +36,7 @@ from hurstwatch.operators.ordering.routing import SHARD_KEYS, series_id
 MODEL = load_model("default")
 VERSION = xxh3_64_hexdigest(MODEL.to_json()) + digest_with_imports(Path(kernel.__file__))
 CACHE = Path(tempfile.gettempdir()) / f"hurstwatch-scores-{os.getuid()}" / VERSION
-COLUMNS = ("scored", "value", "expected", "low", "high", "alarm", "step", "first", "eligible", "score")
+COLUMNS = ("scored", "value", "expected", "low", "high", "alarm", "step", "first", "ready", "eligible", "score")
 OFFSETS = (-0.5, -0.25, 0, 0.25, 0.5)  # of the bar
 SETTLED, DAYS, FLEET = 15, 29, 200
 FACTORS = (1.3, 1.6, 2, 3, 5)

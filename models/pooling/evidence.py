@@ -47,7 +47,7 @@ EVIDENCE = record(
     persistence="f4",
     step="f4",
     kind="i1",
-    eligible="?",  # past its warm-up, and not excused by a mute or a rule
+    ready="?",  # past its warm-up and not muted, so its group is being watched
     alarm="?",  # the series has an open alarm
     answers="?",  # the roll call
     pages_alone="?",
@@ -68,7 +68,7 @@ def weigh(memories: NDArray, samples: Arrays, results: Arrays, out: NDArray, pla
     `excess` is the score less the threshold, and `shift` is what the series' sensitivity added to that threshold.
     """
     rows, series, times, excess, shift = samples
-    scored, values, expected, low, high, alarms, steps, first, eligible = results
+    scored, values, expected, low, high, alarms, steps, first, ready, eligible = results
     count = 0
     for i in range(len(times)):
         memory: Record = memories[rows[i]]
@@ -89,7 +89,7 @@ def weigh(memories: NDArray, samples: Arrays, results: Arrays, out: NDArray, pla
             each.series, each.minute, each.time, each.step = series[i], times[i] // 60, times[i], steps[i]
             each.value, each.expected, each.surprise = values[i], expected[i], surprise
             each.persistence = persistence if alarm and persistence >= LEAST_PERSISTENCE else 0.0
-            each.kind, each.eligible = JOINED if first[i] else SAMPLE, eligible[i]
+            each.kind, each.ready = JOINED if first[i] else SAMPLE, ready[i]
             each.alarm, each.answers, each.pages_alone, each.group = alarm, answers, False, 0
             places[count] = i
             count += 1

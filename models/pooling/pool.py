@@ -108,7 +108,7 @@ def _judge_minute(group: Record, evidence: NDArray, lasts: NDArray, fresh: int, 
     for at in range(fresh, verdict.end):
         each = evidence[at]
         _count(group, each)
-        watched |= each.eligible
+        watched |= each.ready
         persistence = max(persistence, each.persistence)
         verdict.certain |= each.alarm and each.pages_alone
         verdict.step = max(verdict.step, each.step if each.surprise > 0 or each.alarm else 0.0)

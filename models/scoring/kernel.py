@@ -17,7 +17,7 @@ SERIES = record(settings=SETTINGS, clock=clock.CLOCK, recent=ensemble.RECENT_SIG
 # Rows of the output `numbers`. The lanes' scores come last.
 VALUE, EXPECTED, LOW, HIGH, STEP, SCORES = range(6)
 # Rows of the output `flags`. The lanes' alarms come last.
-SCORED, FIRST, ELIGIBLE, ALARMS = range(4)
+SCORED, FIRST, READY, ELIGIBLE, ALARMS = range(5)
 OUT_OF_RANGE = -1
 
 # The front of a row is read for every sample, and its views and history only a few times an hour.
@@ -51,7 +51,7 @@ def score_batch(state: Arrays, batch: Arrays, fixed: Arrays, out: Arrays) -> int
             observe(series, bounded, Tables(filters, basis, slopes), Scratch(newest, floats, doubles), upcoming)
             series.shown.expected, series.shown.low, series.shown.high = expected_band(series)
         ready = scored and not muted[i] and series.learned.sample.warm and series.clock.settling <= 0
-        flags[SCORED, i] = scored
+        flags[SCORED, i], flags[READY, i] = scored, ready
         flags[ELIGIBLE, i] = ready and alarms.wanted(series.settings.rule, value, series.shown.expected)
         _report(series, value, i, numbers)
         for place in range(ensemble.SIGNAL_COUNT if i < len(signals) else 0):

@@ -36,7 +36,8 @@ class Scored(NamedTuple):
     changes: list[AlarmChange]
     step: np.ndarray  # the seconds that the sample stands for
     first: np.ndarray  # the first sample of its series
-    eligible: np.ndarray  # a high score would count: the series is warm, and no mute or rule excuses the sample
+    ready: np.ndarray  # the series could alarm: it is warm, settled and not muted
+    eligible: np.ndarray  # a high score would count: the series is ready, and no rule excuses the sample
 
 
 class Scorer:
@@ -125,9 +126,9 @@ class Scorer:
             describe_change(int(c["index"]), int(c["lane"]), int(c["reason"]), float(c["hurst"]), c["alarm"])
             for c in self._changes[:changed]
         ]
-        (value, expected, low, high, step), (scored, first, eligible) = numbers[:SCORES], flags[:ALARMS]
+        (value, expected, low, high, step), (scored, first, ready, eligible) = numbers[:SCORES], flags[:ALARMS]
         scores, alarms = numbers[SCORES:], flags[ALARMS:]
-        return Scored(scored, value, expected, low, high, scores, alarms, changes, step, first, eligible)
+        return Scored(scored, value, expected, low, high, scores, alarms, changes, step, first, ready, eligible)
 
     def abandon(self, row: int) -> list[AlarmChange]:
         """Close the open alarms of a series that is being evicted. The changes have the index -1."""

@@ -38,7 +38,7 @@ class Witness:
             self._memories = np.concatenate([self._memories, np.zeros(lacking, MEMORY)], dtype=MEMORY)
         samples = rows, self._roster.ids_by_row()[rows], times, scored.score[0] - thresholds[chosen] - shifts, shifts
         band = scored.value, scored.expected, scored.low, scored.high
-        results = scored.scored, *band, scored.alarm[0], scored.step, scored.first, scored.eligible
+        results = scored.scored, *band, scored.alarm[0], scored.step, scored.first, scored.ready, scored.eligible
         records, places = np.empty(len(rows), EVIDENCE), np.empty(len(rows), np.int64)
         count = weigh(self._memories, samples, results, records, places)
         if not count:

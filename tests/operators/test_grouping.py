@@ -113,6 +113,12 @@ def test_what_a_rule_excuses_is_no_evidence(rule):
     assert hosts_of(page) == ["web-1"]
 
 
+def test_a_group_learns_how_calm_it_is_from_the_samples_that_a_rule_excuses():
+    samples = hosts(2, 1, faults=[Fault("web-0", 3.5)], step=60)
+    (plain,), (ruled,) = (pages(incidents_in(samples, rules=rules)) for rules in ([], [Rule(min_deviation=30)]))
+    assert ruled.timestamp <= plain.timestamp and ruled.summary.endswith("Never seen in 3 days of history.")
+
+
 def test_a_series_with_no_such_label_or_marked_by_a_rule_pages_alone():
     silence = [Fault("web-1", 3.5, nan, series=1)]
     own = ({"__name__": "m0", "host": "web-1", "zone": "z1"},)

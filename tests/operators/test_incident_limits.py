@@ -23,7 +23,7 @@ def tell(grouper, time, keys, weight, history_until=-np.inf, alone=True):
         "surprise": weight,
         "persistence": np.multiply(weight, alone),
         "step": 60,
-        "eligible": True,
+        "ready": True,
         "value": 1,
     }
     for field, value in fields.items():

@@ -2,6 +2,7 @@
 
 import logging
 import subprocess
+from contextlib import contextmanager
 
 import pytest
 from confluent_kafka.admin import AclBinding
@@ -9,6 +10,7 @@ from confluent_kafka.admin import AclBinding
 from hurstwatch.dataflows.kafka.client import DeliveryFailed, KafkaError, MissingTopic, Unreachable
 from hurstwatch.dataflows.kafka.connect import connect
 from hurstwatch.dataflows.kafka.connection import Connection
+from hurstwatch.dataflows.notify.backlog import JobOffsets
 from hurstwatch.errors import HurstwatchError
 from support.proxy import hanging_up_on
 from support.reading import read_until
@@ -128,11 +130,9 @@ def test_plaintext_to_a_tls_port_points_to_the_protocol(secured, client_name):
         connect(Connection(brokers=secured.addresses["SSL"], client=client_name, timeout=1))
 
 
-def test_the_documented_acls_are_enough_and_a_missing_one_is_named(secured, connection):
-    source, sink, group = create_topic(secured.address), create_topic(secured.address), unique_name()
-    produce(secured.address, source, [b"sample"])
-    absent = unique_name()
-    grants = [("TOPIC", source, "READ"), ("TOPIC", absent, "WRITE"), ("GROUP", group, "READ"), ("TOPIC", sink, "WRITE")]
+@contextmanager
+def allowed(secured, connection, grants):
+    """A client of the user `job`, once it has these grants. The last is on a topic."""
     admin = admin_for(secured.address)
     for kind, name, operation in grants:
         (done,) = admin.create_acls([AclBinding(kind, name, "LITERAL", "User:job", "*", operation, "ALLOW")]).values()
@@ -142,11 +142,31 @@ def test_the_documented_acls_are_enough_and_a_missing_one_is_named(secured, conn
 
         def granted():
             try:
-                return client.partitions(sink)
+                return client.partitions(grants[-1][1])
             except KafkaError:
                 return False
 
         wait_for(granted, "the last ACL")
+        yield client
+
+
+def test_the_documented_acls_let_notify_tell_whether_the_job_has_caught_up(secured, connection):
+    source, group = create_topic(secured.address), unique_name()
+    produce(secured.address, source, [b"one", b"two"])
+    grants = [("GROUP", group, "DESCRIBE"), ("TOPIC", source, "DESCRIBE")]
+    with allowed(secured, connection, grants) as client, connect(connection()) as job:
+        offsets = JobOffsets(client, group, [source])
+        for offset in (1, 2):
+            job.commit(group, {(source, 0): offset})
+            assert offsets.has_passed(offsets.ends()) is (offset == 2)
+
+
+def test_the_documented_acls_are_enough_and_a_missing_one_is_named(secured, connection):
+    source, sink, group = create_topic(secured.address), create_topic(secured.address), unique_name()
+    produce(secured.address, source, [b"sample"])
+    absent = unique_name()
+    grants = [("TOPIC", source, "READ"), ("TOPIC", absent, "WRITE"), ("GROUP", group, "READ"), ("TOPIC", sink, "WRITE")]
+    with allowed(secured, connection, grants) as client:
         client.ensure_topic(sink)
         with client.reader(source, 0, 0) as reader, client.writer() as writer:
             assert read_until(reader, client.offsets(source, 0)[1]) == [b"sample"]

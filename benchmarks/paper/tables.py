@@ -51,13 +51,12 @@ def detection(methods: dict[str, Result]) -> str:
 
 
 def abilene(flows: list[Flow]) -> str:
-    weeks = sum(flow.days[-1] for flow in flows) / 7
     rows = []
     for name in flows[0].alarms:
         alarms = sum(len(runs(flow.alarms[name])[0]) for flow in flows)
         share = np.mean([flow.alarms[name].mean() for flow in flows])
-        rows.append([f"`{name}`", f"{alarms:,}", f"{alarms / weeks:.2f}", f"{share:.1%}"])
-    return _table(["Model", "Alarms", "Per series-week", "Time in alarm"], rows)
+        rows.append([f"`{name}`", f"{alarms:,}", f"{share:.1%}"])
+    return _table(["Model", "Alarms", "Time in alarm"], rows)
 
 
 def trend_claims(

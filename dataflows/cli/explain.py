@@ -61,7 +61,8 @@ def _verdict(series: dict[str, Any]) -> str:
 
 
 def _pattern(series: dict[str, Any]) -> str:
-    text = f"from {series['history_days']} earlier days and {series['history_weeks']} earlier weeks"
+    days, weeks = series["history_days"], series["history_weeks"]
+    text = f"from {days} earlier day{'s' * (days != 1)} and {weeks} earlier week{'s' * (weeks != 1)}"
     text += f", with a cycle of {series['cycle']:g} s" if series["cycle"] else ""
     return text + "; today is a holiday" * series["holiday"]
 

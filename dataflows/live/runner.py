@@ -32,6 +32,7 @@ log = logging.getLogger("hurstwatch")
 
 
 def run_job(settings: Settings, shutdown: Shutdown) -> None:
+    gc.set_threshold(GC_THRESHOLD)  # before the kernels compile, which gain from it too
     with ExitStack() as stack:
         if settings.state_dir:
             stack.enter_context(state_dir.locked(settings.state_dir, settings.process_id))
@@ -83,7 +84,6 @@ def _execute(job: Job, folder: Path | None) -> None:
     common = {"epoch_interval": timedelta(seconds=seconds), "recovery_config": recovery}
     flow = build(job)
     gc.freeze()
-    gc.set_threshold(GC_THRESHOLD)
     try:
         if len(settings.addresses) > 1 or settings.workers > 1:
             addresses = list(settings.addresses) if len(settings.addresses) > 1 else []

@@ -12,7 +12,8 @@ from ...operators.ordering.clock import Clock
 from .board import Board
 from .message import Message
 
-RECORDS_PER_ROUND = 48_000  # over a process's partitions; each round costs every shard a fixed amount
+# Over a process's partitions. Each round costs every shard a fixed amount, but a long one holds up the alarms.
+RECORDS_PER_ROUND = 32_000
 FEWEST_RECORDS = 2000
 LEAD_BATCHES = 3  # how far a partition may run ahead of the slowest, which bounds the samples that wait
 EARLIEST_RECORD_TIME = 1e9  # older record times are a producer's mistake, such as seconds for milliseconds

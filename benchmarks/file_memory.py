@@ -3,8 +3,6 @@
 python -m benchmarks.file_memory [--series N] [--weeks N] [--layout long|wide|by-series]
 """
 
-import os
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -12,6 +10,8 @@ from pathlib import Path
 import click
 import numpy as np
 import pandas as pd
+
+from .peak_memory import peak_mib
 
 START, STEP, DAY, WEEK = 1_735_689_600, 300, 288, 2016  # a day and a week in steps
 INCIDENT = 12  # steps
@@ -43,13 +43,8 @@ def write(folder: Path, series: int, weeks: int, layout: str) -> None:
     labels.to_csv(folder / "labels.csv", index=False)
 
 
-def measure(folder: Path, command: str) -> tuple[float, float]:
-    """Peak MiB and CPU seconds."""
-    arguments = [sys.executable, "-m", "hurstwatch.dataflows.cli", *COMMANDS[command].split()]
-    _, status, usage = os.wait4(subprocess.Popen(arguments, cwd=folder, stdout=subprocess.DEVNULL).pid, 0)
-    if status:
-        raise click.ClickException(f"{command} failed")
-    return usage.ru_maxrss / 1024, usage.ru_utime + usage.ru_stime
+def measure(folder: Path, command: str) -> float:
+    return peak_mib(COMMANDS[command].split(), folder)
 
 
 @click.command(help=__doc__)
@@ -68,8 +63,8 @@ def main(series: int, weeks: int, layout: str, commands: tuple[str, ...]) -> Non
             measure(folder / "tiny", command)  # compiles the kernels, which takes more memory than a run
             peaks = []
             for length in lengths:
-                peak, seconds = measure(folder / str(length), command)
-                click.echo(f"{command}, {series * length * WEEK:>12,} samples: {peak:.0f} MiB, {seconds:.1f} CPU s")
+                peak = measure(folder / str(length), command)
+                click.echo(f"{command}, {series * length * WEEK:>12,} samples: {peak:.0f} MiB")
                 peaks.append(peak)
             ratios.append(peaks[1] / peaks[0])
             click.echo(f"ratio {ratios[-1]:.2f}; at most {ALLOWED} is allowed")

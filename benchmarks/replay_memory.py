@@ -1,10 +1,9 @@
 """Peak memory of a topic's backtest, with labels and every output, at two lengths. Needs Linux.
 
-python benchmarks/replay_memory.py [--series N] [--weeks N]
+python -m benchmarks.replay_memory [--series N] [--weeks N]
 """
 
 import os
-import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -17,8 +16,9 @@ import numpy as np
 sys.path.append(str(Path(__file__).parents[1] / "tests"))  # for the test broker
 
 from support.broker import Broker
-from support.job import COMMAND
 from support.topics import admin_for, create_topic, produce
+
+from .peak_memory import peak_mib
 
 START, STEP, DAY, WEEK = 1_735_689_600, 300, 288, 2016  # a day and a week in steps
 INCIDENT = 12  # steps
@@ -50,13 +50,9 @@ def peak_megabytes(brokers: str, folder: Path, series: int, weeks: int) -> float
     try:
         produce(brokers, topic, records(series, weeks))
         flags = "--labels labels.csv --scores scores.csv --alarms alarms.jsonl --report report.html"
-        command = [*COMMAND, "backtest", "--brokers", brokers, "--topic", topic, *flags.split()]
-        _, status, usage = os.wait4(subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL).pid, 0)
+        return peak_mib(["backtest", "--brokers", brokers, "--topic", topic, *flags.split()], folder)
     finally:
         admin.delete_topics([topic])[topic].result()
-    if status:
-        raise click.ClickException("the backtest failed")
-    return usage.ru_maxrss / 1024
 
 
 @click.command(help=__doc__)

@@ -92,7 +92,7 @@ def vectors(bench: Bench) -> Iterator[Row]:
     plain(alone)(compile_plain)
     ours, without = np.median([[rates(), plain(rates)()] for _ in range(REPEATS)], axis=0)
     for what, rate, other in zip(("Scoring alone", "Hurstwatch, json"), ours, without, strict=True):
-        yield f"{what}, without vectors", rate_text(other), ratio_text(rate / other, "that with them")
+        yield f"{what}, without vectors", rate_text(other), "with them, " + ratio_text(rate / other, "that")
 
 
 def scaling(bench: Bench) -> Iterator[Row]:
@@ -186,7 +186,7 @@ def files(bench: Bench, series: int = 250) -> Iterator[Row]:
     for folder, size in zip(folders, [(4, 1), (series, 1), (series, file_memory.LONGER)], strict=True):
         file_memory.write(folder, *size, "long")
     for command in file_memory.COMMANDS:
-        _, short, long = (file_memory.measure(folder, command)[0] for folder in folders)
+        _, short, long = (file_memory.measure(folder, command) for folder in folders)
         yield f"Peak memory of `{command}`, ten weeks of files", f"{long:.0f} MiB", ratio_text(long / short, "one week")
 
 

@@ -102,10 +102,19 @@ def scaling(bench: Bench) -> Iterator[Row]:
         runs = [replace(run, settings=run.settings | cluster | {"process_id": number}) for number in range(processes)]
         return sum(each.rate() for each in measure(*runs))
 
-    one, two = np.array([[rate(1), rate(2)] for _ in range(SCALING_REPEATS)]).T
-    spread = f" ({min(two / one):.2f} to {max(two / one):.2f})"
+    def rate_apart() -> float:
+        """What the machine allows: two jobs that share nothing."""
+        benches = bench, replace(bench, folder=bench.folder / "apart")
+        benches[1].folder.mkdir(exist_ok=True)
+        return sum(
+            job.rate() for job in measure(*(each.in_memory(SERIES, seconds=SCALING_SECONDS) for each in benches))
+        )
+
+    one, *twos = np.array([[rate(1), rate(2), rate_apart()] for _ in range(SCALING_REPEATS)]).T
     yield "One process", rate_text(median(one)), ""
-    yield "Two processes", rate_text(median(two)), ratio_text(median(two / one), "one") + spread
+    for what, two in zip(("Two processes", "Two separate jobs"), twos, strict=True):
+        spread = f" ({min(two / one):.2f} to {max(two / one):.2f})"
+        yield what, rate_text(median(two)), ratio_text(median(two / one), "one") + spread
 
 
 def standstill(bench: Bench, series: int = 100_000) -> Iterator[Row]:

@@ -84,5 +84,7 @@ def _describe(series: dict[str, Any]) -> str:
         "rules": ", ".join(map(str, series["rules"])) or "none",
         "settings": settings,
     }
+    if not series["samples"]:
+        lines = {title: text for title, text in lines.items() if title not in ("expected", "score", "pattern", "Hurst")}
     name = series["series"] if series["series"].isprintable() else repr(series["series"])
     return "\n".join([name, *(f"  {title:<12} {text}" for title, text in lines.items())])

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..model import Model, load_model
 from ..options import SeriesOptions
+from .alarms import AlarmChange
 from .ensemble import SIGNAL_COUNT
 from .scorer import Scored, Scorer
 
@@ -27,6 +28,19 @@ class LabelledSeries(NamedTuple):
     labelled_from: float = -np.inf  # earlier samples are history that nobody labelled
 
 
+class ScoredSeries(NamedTuple):
+    """What `score_series` gives. Users' programs may unpack it, so it cannot gain a field as `Scored` can."""
+
+    scored: np.ndarray
+    value: np.ndarray
+    expected: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    score: np.ndarray
+    alarm: np.ndarray
+    changes: list[AlarmChange]
+
+
 def cut_before(series: LabelledSeries, time: float) -> LabelledSeries:
     end = np.searchsorted(series.times, time)
     return series._replace(times=series.times[:end], values=series.values[:end], labels=series.labels[:end])
@@ -34,7 +48,7 @@ def cut_before(series: LabelledSeries, time: float) -> LabelledSeries:
 
 def score_series(
     times: np.ndarray, values: np.ndarray, model: Model | None = None, options: SeriesOptions = _DEFAULTS
-) -> Scored:
+) -> ScoredSeries:
     """Score a series from its start, exactly as a live job would. `score` and `alarm` have one value a sample.
 
     >>> values = np.where(np.arange(1000) // 12 == 70, 0.0, 500.0)
@@ -42,7 +56,8 @@ def score_series(
     [True, False]
     """
     ((scored, _),) = _run(times, values, options, [model or load_model()], max(len(times), 1))
-    return scored._replace(score=scored.score[0], alarm=scored.alarm[0])
+    band = scored.value, scored.expected, scored.low, scored.high
+    return ScoredSeries(scored.scored, *band, scored.score[0], scored.alarm[0], scored.changes)
 
 
 def series_signals(

@@ -213,3 +213,8 @@ def test_state_of_another_layout_is_refused():
 
 def test_a_series_fits_in_the_state_budget():
     assert SERIES.itemsize + ALARM.itemsize + 140 <= 9 * 1024  # with its name and timing
+
+
+def test_a_scored_series_unpacks_as_in_the_first_release():
+    result = score_series(np.arange(10) * 60.0, np.ones(10))
+    assert result._fields == ("scored", "value", "expected", "low", "high", "score", "alarm", "changes")

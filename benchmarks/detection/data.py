@@ -1,17 +1,18 @@
-"""The public data sets and the reference scorer, from the folder that HURSTWATCH_SHARED names."""
+"""The public data sets, from the folder that HURSTWATCH_SHARED names, and a model's figures on them."""
 
 import os
-import runpy
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 
 from hurstwatch.models import LabelledSeries, Model, SeriesOptions, score_series
 
+from ..scorers import score as reference
+
+SCORERS = Path(reference.__file__).parent
 DAY = 86_400
 SHORTEST_PIECE = 300
 UNSEEN_SEED = 3  # of simulations that no shipped model was fitted to
@@ -19,7 +20,7 @@ UNSEEN_SEED = 3  # of simulations that no shipped model was fitted to
 
 def shared() -> Path:
     if not (folder := os.environ.get("HURSTWATCH_SHARED")):
-        raise SystemExit("Skipped: set HURSTWATCH_SHARED to the folder that holds data/ and tools/score.py.")
+        raise SystemExit("Skipped: set HURSTWATCH_SHARED to the folder that holds data/.")
     return Path(folder)
 
 
@@ -53,7 +54,7 @@ def coarsened(data: Iterable[LabelledSeries], factor: int, length: int) -> Itera
 
 def figures(model: Model, data: Sequence[LabelledSeries], options: SeriesOptions | None = None) -> dict:
     """What the reference scorer says of a model, without the detour through files."""
-    reference, scored = _reference(), []
+    scored = []
     for times, values, labels, *_, since in data:
         result = score_series(times, values, model, options or SeriesOptions())
         skip = min(int(0.15 * len(times)), np.searchsorted(times, times[0] + DAY))
@@ -75,8 +76,3 @@ def print_row(*cells: object) -> None:
 def print_header(*names: str) -> None:
     print_row(*names)
     print("|" + "---|" * len(names))
-
-
-@cache
-def _reference() -> SimpleNamespace:
-    return SimpleNamespace(**runpy.run_path(str(shared() / "tools" / "score.py")))

@@ -4,14 +4,14 @@ import json
 import tempfile
 from pathlib import Path
 
-from .data import print_header, print_row, shared
+from .data import SCORERS, print_header, print_row
 from .table import hurstwatch, python
 
 SEEDS = (1, 2, 3)
 FIGURES = ("caught", "worst_kind_caught", "settled_false_per_week", "young_false_per_week")
 
 if __name__ == "__main__":
-    scorer = shared() / "tools" / "plain_sight.py"
+    scorer = SCORERS / "plain_sight.py"
     print_header("Seed", *FIGURES)
     for seed in SEEDS:
         with tempfile.TemporaryDirectory() as folder:

@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from .data import print_header, print_row, shared
+from .data import SCORERS, print_header, print_row, shared
 
 SETS = ("easy", "hard", "quiet", "aiops/test", "smd/test", "mscloud", "nab")
 WEEKS = {"easy": 1000, "hard": 1000, "quiet": 250}
@@ -40,7 +40,7 @@ def measure(name: str, work: Path) -> None:
         hurstwatch("train", work / "train", "--from-scratch", "--hold-out", 0, "--out", work / "trained.json")
 
     def score() -> dict:
-        return json.loads(python(shared() / "tools" / "score.py", data, scores, *["--nab"] * (name == "nab")))
+        return json.loads(python(SCORERS / "score.py", data, scores, *["--nab"] * (name == "nab")))
 
     for label, model in models.items():
         hurstwatch("backtest", data, "--model", model, "--scores", scores)
@@ -50,7 +50,7 @@ def measure(name: str, work: Path) -> None:
         return
     rivals = []
     for weight in EWMA_WEIGHTS:
-        python(shared() / "tools" / "ewma_baseline.py", data, scores, weight)
+        python(SCORERS / "ewma_baseline.py", data, scores, weight)
         rivals.append(score())
     best = {key: (min if "error" in key else max)(r[key] for r in rivals) for key in BEST if key in rivals[0]}
     print_row(name, "EWMA", *(best.get(key, "") for key in BEST), *[""] * len(SHIPPED))

@@ -8,6 +8,12 @@ SENSITIVITY_RANGE = (0.0, 10.0)
 # How far one point of sensitivity lowers the model's threshold, in log-odds.
 THRESHOLD_PER_SENSITIVITY = 0.75
 
+# What a sample measures, which says how to read the number of `events` that comes with it.
+PLAIN = 0  # nothing is known to have been counted, and `events` is not read
+COUNT = 1  # a count or a rate: the value times `events` is the number that were counted
+SHARE = 2  # the part, from 0 to 1, of so many events
+SUMMARY = 3  # a mean or a quantile of so many events
+
 
 @dataclass(frozen=True)
 class SeriesOptions:

@@ -94,11 +94,14 @@ class Scorer:
         choice: np.ndarray,
         muted: np.ndarray,
         signals: np.ndarray = _NO_SIGNALS,
+        measures: np.ndarray | None = None,
+        events: np.ndarray | None = None,
     ) -> Scored:
         """Score samples in order. Within a row, times must increase and values must be finite.
 
         `choice[lane, i]` is the index in `models` that scores sample i in a lane, or -1 for none. No alarm opens at a
         `muted` sample. `signals`, a float32[sample, signal] array, receives the signals if it is given.
+        `measures` and `events` say what was counted behind each sample, as `models/options.py` describes.
         """
         count = len(rows)
         if tuple(models) != self._models:

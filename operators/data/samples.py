@@ -47,6 +47,8 @@ class Samples:
     and the measurement is the ratio of their increases. None means that all samples are ordinary.
     `starts` says since when a counter has counted, or over what time an undeclared sample is a rate. NaN is unknown.
     `senders` tells apart the producers that share a key, such as two processes, so that `derive` can add them up.
+    `measures` and `events` say what was counted behind a derived sample, as `models/options.py` describes.
+    `sources` holds the key of the one input that explains most of a derived sample's change, or None.
     """
 
     series: Sequence[str]
@@ -56,6 +58,9 @@ class Samples:
     weights: NDArray[np.float64] | None = None
     starts: NDArray[np.float64] | None = None
     senders: NDArray[np.uint64] | None = None
+    measures: NDArray[np.int8] | None = None
+    events: NDArray[np.float32] | None = None
+    sources: NDArray[np.object_] | None = None
 
     def __len__(self) -> int:
         return len(self.timestamps)
@@ -69,7 +74,7 @@ class Samples:
 
     def take(self, places: NDArray[np.intp]) -> "Samples":
         """The samples at these places."""
-        optional: Any = (self.kinds, self.weights, self.starts, self.senders)
+        optional: Any = (self.kinds, self.weights, self.starts, self.senders, self.measures, self.events, self.sources)
         columns: Any = (None if column is None else column[places] for column in optional)
         series = list(map(self.series.__getitem__, cast(list[int], places.tolist())))
         if isinstance(self.series, HashedKeys):

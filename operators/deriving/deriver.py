@@ -105,7 +105,8 @@ class Deriver(StatefulBatchLogic[Inputs, Batch, Sealed | None]):
         self._evict()
         kinds = np.where(derived["unsure"], UNSURE, GAUGE).astype(np.int8)
         self._stats.count("derived", len(derived))
-        return Samples(names, derived["time"].copy(), _rounded(derived["value"]), kinds)
+        times, measures, events = (derived[name].copy() for name in ("time", "measure", "events"))
+        return Samples(names, times, _rounded(derived["value"]), kinds, measures=measures, events=events)
 
     def _close_steps(self) -> NDArray:
         store = self._store

@@ -65,7 +65,7 @@ TARGET = record(
 # A sample that waits for its step to close.
 WAITING = np.dtype([("time", "f8"), ("value", "f8"), ("weight", "f8"), ("start", "f8"), ("row", "i4")])
 
-DERIVED = record(time="f8", value="f8", target="i4", unsure="?")
+DERIVED = record(time="f8", value="f8", events="f4", target="i4", measure="i1", unsure="?")
 
 
 class Step(NamedTuple):

@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...models.compiler.jit import Record, compiled, inlined, record, wipe
+from ...models.options import COUNT, PLAIN, SUMMARY
+from ...models.options import SHARE as PART
 from ..data.counters import follow
 from ..data.samples import COUNTER, DELTA, GAUGE, UNDECLARED
 from .chance import within_chance
@@ -27,6 +29,7 @@ TOTALS = record(
     stamp="f8",  # of the present histogram
     bound="f8",  # of its last bucket
     below="f8",  # the observations up to that bound
+    observations="f8",  # behind the means of histograms
     buckets="i8",
 )
 
@@ -72,6 +75,7 @@ def close_steps(targets: NDArray, edges: NDArray, recipes: Record, work: Work, w
             if settled and np.isfinite(value * recipe.scale):
                 result = out[count]
                 result.time, result.value, result.target, result.unsure = end, value * recipe.scale, number, unsure
+                result.measure, result.events = _counted(target, recipe, work.totals[0])
                 count, target.has_output = count + 1, True
     return count
 
@@ -151,6 +155,7 @@ def _add_up(target: Record, recipe: Record, work: Work, first: int, stop: int, s
             _add_bucket(totals, source.role, portion, not leader.follows, work.buckets)
         else:
             _add_portion(totals, source.role, portion)
+            totals.observations += 0.0 if np.isnan(source.weight) else portion.weight
     _end_histogram(totals, work.buckets)
 
 
@@ -224,3 +229,15 @@ def _ratio(target: Record, recipe: Record, work: Work) -> tuple[float, bool]:
         value = quantile_of(buckets, recipe.quantile)
         cell = fill_cells(buckets, value, cells)
     return value, not target.continuous and within_chance(target, cells, cell)
+
+
+@inlined
+def _counted(target: Record, recipe: Record, totals: Record) -> tuple[int, float]:
+    """What the step's value measures, and the `events` that go with that."""
+    if recipe.take == MEAN and totals.observations > 0:
+        return SUMMARY, totals.observations
+    if target.continuous or recipe.take == MIN or recipe.take == MAX or recipe.scale <= 0:
+        return PLAIN, 0.0
+    if recipe.take == SUM or recipe.take == MEAN:
+        return COUNT, (recipe.step if recipe.take == SUM else totals.weight) / recipe.scale
+    return PART if recipe.take == SHARE and recipe.scale == 1 and totals.part <= totals.whole else SUMMARY, totals.whole

@@ -116,15 +116,16 @@ def otlp_export(scrape: Scrape, exponential=False, delta=False, service="cart") 
     return {"resourceMetrics": [{"resource": resource, "scopeMetrics": [{"metrics": [metric]}]}]}
 
 
-def derived(items, *derives, batch_size=1000, **options) -> dict[str, dict[float, float]]:
-    """All that comes out of the operator: for each series, its values by seconds since START."""
+def derived(items, *derives, batch_size=1000, column="values", **options) -> dict[str, dict[float, float]]:
+    """All that comes out of the operator: for each series, a column's entries by seconds since START."""
     flow, out, series = Dataflow("test"), [], {}
     settings = DetectOptions(derive=[Derive(**each) for each in derives], **options)
     samples = op.input("in", flow, TestingSource(items, batch_size))
     op.output("out", derive("derive", samples, settings), TestingSink(out))
     run_main(flow)
     for batch in out:
-        for key, time, value in zip(batch.series, batch.timestamps.tolist(), batch.values.tolist(), strict=True):
+        entries = [None] * len(batch) if getattr(batch, column) is None else getattr(batch, column).tolist()
+        for key, time, value in zip(batch.series, batch.timestamps.tolist(), entries, strict=True):
             assert time - START not in series.setdefault(key, {})
             series[key][time - START] = value
     return series

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from hurstwatch.models import options as measure
 from hurstwatch.operators import Derive, DetectOptions, Sample
 from support.decoding import decode
 from support.pods import BOUNDS, Service, derived, otlp_export, prometheus_samples
@@ -131,6 +132,27 @@ def histogram(bounds_and_rates, **labels):
     return in_time_order(*(counter(rate, name="duration_bucket", le=str(le), **labels) for le, rate in buckets))
 
 
+@pytest.mark.parametrize(
+    ("derive", "expected", "events"),
+    [
+        (SUM, measure.COUNT, 60),
+        (SUM | {"step": "2m", "scale": 60}, measure.COUNT, 2),
+        (SUM | {"take": "mean"}, measure.COUNT, 120),
+        (SHARE, measure.SHARE, 600),
+        (SHARE | {"scale": 100}, measure.SUMMARY, 600),
+        (P99, measure.SUMMARY, 3000),
+        (SUM | {"take": "max"}, measure.PLAIN, 0),
+        (SUM | {"match": "cpu_seconds_total"}, measure.PLAIN, 0),
+        (SUM | {"match": "depth"}, measure.PLAIN, 0),
+    ],
+)
+def test_a_result_says_how_many_events_stand_behind_it(derive, expected, events):
+    inputs = [counter(9, code="200"), counter(1, code="500"), histogram({1: 40, "+Inf": 10})]
+    inputs += [counter(0.37, name="cpu_seconds_total"), scraped(lambda _: 5, name="depth")]
+    assert set(values(*inputs, derive=derive, column="measures").values()) == {expected}
+    assert values(*inputs, derive=derive, column="events")[600] == events
+
+
 def test_histograms_with_different_buckets_are_added_up():
     fine, coarse = histogram({1: 50, 2: 0, 4: 0, "+Inf": 0}, pod="a"), histogram({2: 0, 4: 50, "+Inf": 0}, pod="b")
     assert_steady(values(fine, coarse, derive=P99), 2 + 2 * 49 / 50)
@@ -154,6 +176,7 @@ def test_otlp_histograms_through_roll_outs(exponential, delta):
     takes = [P99, SUM | {"name": "rate", "match": "*_count"}, {"name": "mean", "match": "*_mean", "take": "mean"}]
     found = derived([batch], *takes)
     assert set(found) == {"out", "rate", "mean"}
+    assert derived([batch], takes[2], column="events")["mean"][600] == pytest.approx(0 if delta else 120_000, rel=0.5)
     exact = 0.09 * np.exp(0.4 * 2.326)
     assert_steady(found["out"], exact if exponential else BOUNDS[6], 0.04)
     assert_steady(found["mean"], 0.09 * np.exp(0.4**2 / 2), 0.06 if delta else 0.01)  # a delta's mean has no weight

@@ -19,6 +19,7 @@ from ..operators.config.mute import Mute
 from ..operators.config.options import DetectOptions, Names
 from ..operators.config.rules import Rule
 from ..operators.formats.options import DecodeOptions
+from .console_settings import AlertmanagerOptions, ConsoleOptions
 from .files.text import read_text
 from .history_settings import HistoryOptions
 from .kafka.connection import Connection
@@ -40,11 +41,13 @@ class Settings(DetectOptions):
     scores_topic: str | None = None
     shadow_topic: str | None = None
     model: str = "default"
+    shadow_model: str | None = None
     model_topic: str | None = None
     start: Literal["earliest", "latest"] = Field(default="earliest", alias="from")
     skip_expired: bool = False
     group: str | None = None
     idle_after: Duration = Field(default=5.0, gt=0)
+    poll_delay: Duration = 30.0
     state_dir: Path | None = None
     checkpoint_interval: Duration = Field(default=20.0, ge=0.1)
     workers: int = Field(default=1, ge=1)
@@ -58,6 +61,8 @@ class Settings(DetectOptions):
     incidents: GroupOptions = GroupOptions()
     prometheus: PrometheusOptions = PrometheusOptions()
     history: HistoryOptions = HistoryOptions()
+    alertmanager: AlertmanagerOptions = AlertmanagerOptions()
+    console: ConsoleOptions = ConsoleOptions()
 
     @property
     def starts_warm(self) -> bool:
@@ -93,6 +98,8 @@ _TABLES: dict[str, type[BaseModel]] = {
     "incidents": GroupOptions,
     "prometheus": PrometheusOptions,
     "history": HistoryOptions,
+    "alertmanager": AlertmanagerOptions,
+    "console": ConsoleOptions,
     "derive": Derive,
     "rules": Rule,
     "mute": Mute,
@@ -150,7 +157,7 @@ def _from_environment() -> list[tuple[tuple[str, ...], Any, str]]:
 def _meant(name: str, table: type[BaseModel]) -> str | None:
     """The key that a mistyped or misplaced one probably stands for."""
     if table is Settings:
-        for other in ("kafka", "decode", "incidents", "rules", "prometheus"):
+        for other in ("kafka", "decode", "incidents", "rules", "prometheus", "console"):
             if (key := name.removeprefix(f"{other}_")) in _keys(_TABLES[other]):
                 return f"{other}.{key}"
     return next(iter(difflib.get_close_matches(name.lower(), _keys(table), 1, 0.75)), None)

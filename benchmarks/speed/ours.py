@@ -77,7 +77,7 @@ def trace(run: Run) -> Trace:
             if scored > (points[-1][1] if points else 0) and all(shard._assembled for shard in job.engine.shards):  # pyright: ignore
                 points.append((now, scored, time.process_time()))
                 over = scored >= run.samples or now - points[0][0] >= run.seconds
-                shutdown.requested = over or job.board.epoch >= run.checkpoints
+                shutdown.requested = over or job.partitions.epoch >= run.checkpoints
 
     def start_watching(_: object, current_job: Callable[[], Job]) -> None:
         threading.Thread(target=watch, args=(current_job(),), daemon=True).start()

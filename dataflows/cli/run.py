@@ -33,6 +33,7 @@ from . import options
     metavar="FILE",
     help="A model file, which is watched for changes, or `default`, `default-0.1` or `paper`. [default: default]",
 )
+@click.option("--shadow-model", metavar="FILE", help="A second model, whose alarms are written apart and page nobody.")
 @options.model_topic_option
 @options.format_option
 @options.preset_option

@@ -8,16 +8,16 @@ epoch, but it can sleep through its deadline, which resets its timer.
 import time
 from math import inf
 
-from .board import Board
+from .partitions import Partitions
 
 TOLERANCE = 0.25  # seconds of lead that are left alone
 MARGIN = 0.5  # how long before its deadline a leader goes to sleep
 
 
 class Epochs:
-    def __init__(self, board: Board) -> None:
+    def __init__(self, partitions: Partitions) -> None:
         self.count = 0
-        self._board = board
+        self._partitions = partitions
         self._ends = {0: time.time()}
         self._interval = inf  # Bytewax does not tell it; the shortest epoch so far comes close
         self._polls = 0
@@ -36,7 +36,9 @@ class Epochs:
         """Call after each poll. The wall-clock time before which this partition should not be polled again."""
         self._polls += 1
         leads = (
-            self._board.epoch_ended(epoch) - ended for epoch, ended in self._ends.items() if epoch >= self._corrected
+            self._partitions.epoch_ended(epoch) - ended
+            for epoch, ended in self._ends.items()
+            if epoch >= self._corrected
         )
         lead = max(leads, default=0.0)
         deadline = self.ended + self._interval

@@ -9,8 +9,8 @@ from ...operators.data.stats import Stats
 from ...operators.formats import Decoded, Decoder, Reject
 from ...operators.ordering.batch import Batch, Progress, read_clock
 from ...operators.ordering.clock import Clock
-from .board import Board
 from .message import Message
+from .partitions import Partitions
 
 # Over a process's partitions. Each round costs every shard a fixed amount, but a long one holds up the alarms.
 RECORDS_PER_ROUND = 32_000
@@ -33,17 +33,19 @@ def within(decoded: Decoded, since: float, until: float = inf) -> Decoded:
 
 
 class Intake:
-    def __init__(self, topic: str, partition: int, clock: Clock, decoder: Decoder, board: Board, stats: Stats) -> None:
+    def __init__(
+        self, topic: str, partition: int, clock: Clock, decoder: Decoder, partitions: Partitions, stats: Stats
+    ) -> None:
         self.topic, self.partition, self.clock = topic, partition, clock
         self.name = partition_name(topic, partition)
-        self.limit = max(FEWEST_RECORDS, RECORDS_PER_ROUND // ceil(board.partitions / board.processes))
+        self.limit = max(FEWEST_RECORDS, RECORDS_PER_ROUND // ceil(partitions.count / partitions.processes))
         self._decoder = decoder
-        self._board, self._stats = board, stats
+        self._partitions, self._stats = partitions, stats
         self._lead: deque[tuple[float, int]] = deque()  # clock and size of the batches that passed the slowest
         self._lead_size = 0
 
     def is_ahead(self) -> bool:
-        slowest = self._board.slowest()
+        slowest = self._partitions.slowest()
         while self._lead and self._lead[0][0] <= slowest:
             self._lead_size -= self._lead.popleft()[1]
         return self._lead_size >= LEAD_BATCHES * self.limit
@@ -69,7 +71,7 @@ class Intake:
         return Batch(self.progress(self.clock.present()), decoded.samples, reading)
 
     def progress(self, promise: float) -> Progress:
-        return Progress(self.name, self._board.partitions, promise)
+        return Progress(self.name, self._partitions.count, promise)
 
     def dead_letters(self, topic: str, records: Records, rejects: Sequence[Reject]) -> list[Message]:
         """Each rejected record once, with its first cause and its origin in headers."""

@@ -14,8 +14,8 @@ from ...operators.ordering.batch import Batch
 from ...operators.ordering.clock import Clock
 from ..kafka.client import Client, KafkaError, Unreachable
 from ..settings import Settings
-from .board import Board, Status
 from .intake import Intake, partition_name, within
+from .partitions import Partitions, Status
 
 STALL_SECONDS = 60.0
 
@@ -45,7 +45,7 @@ class ReplaySource(FixedPartitionedSource[Batch, None]):
         self.records = sum(end - start for _, _, start, end in self.ranges.values())
         self.on_progress: Callable[[int], object] = lambda _: None
         self.decoder = Decoder(settings.decode)
-        self.board = Board(len(self.ranges))
+        self.partitions = Partitions(len(self.ranges))
         self.failure: KafkaError | None = None
 
     def check(self) -> None:
@@ -70,7 +70,9 @@ class _Partition(StatefulSourcePartition[Batch, None]):
     def __init__(self, source: ReplaySource, topic: str, partition: int, start: int, end: int) -> None:
         settings = source.settings
         self._source, self._position, self._end = source, start, end
-        self._intake = Intake(topic, partition, Clock(settings.max_ahead), source.decoder, source.board, source.stats)
+        self._intake = Intake(
+            topic, partition, Clock(settings.max_ahead), source.decoder, source.partitions, source.stats
+        )
         self._reader = source.client.reader(topic, partition, start)
         self._serial = 0
         self._moved_at = time.monotonic()
@@ -86,7 +88,9 @@ class _Partition(StatefulSourcePartition[Batch, None]):
             self._source.failure = error
             raise StopIteration from None
         self._serial += 1
-        self._source.board.post([Status(self._intake.name, self._serial, self._intake.clock.present(), not self._done)])
+        self._source.partitions.post(
+            [Status(self._intake.name, self._serial, self._intake.clock.present(), not self._done)]
+        )
         return batches
 
     def snapshot(self) -> None:

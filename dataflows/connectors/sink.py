@@ -1,19 +1,20 @@
-"""A Kafka sink that checkpoints wait for, so that no event is lost."""
+"""A sink that checkpoints wait for, so that no event is lost."""
 
 from bytewax.outputs import FixedPartitionedSink, StatefulSinkPartition
 
 from ...operators.ordering.routing import SHARD_KEYS
 from ..kafka.client import KafkaError, Writer
 from ..logs import die
+from .event_files import EventFiles
 from .message import Message
 
 _PARTS = {key: f"{number:02}" for number, key in enumerate(SHARD_KEYS)}
 
 
-class KafkaSink(FixedPartitionedSink[list[Message], None]):
+class EventSink(FixedPartitionedSink[list[Message], None]):
     """Writes `(shard key, messages)` items. One part for each shard keeps a series' events in order."""
 
-    def __init__(self, writer: Writer) -> None:
+    def __init__(self, writer: Writer | EventFiles) -> None:
         self._writer = writer
 
     def list_parts(self) -> list[str]:
@@ -27,7 +28,7 @@ class KafkaSink(FixedPartitionedSink[list[Message], None]):
 
 
 class _Part(StatefulSinkPartition[list[Message], None]):
-    def __init__(self, writer: Writer) -> None:
+    def __init__(self, writer: Writer | EventFiles) -> None:
         self._writer = writer
 
     def write_batch(self, values: list[list[Message]]) -> None:

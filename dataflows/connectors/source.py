@@ -22,11 +22,11 @@ from ...operators.ordering.clock import Clock
 from ..kafka.client import NO_RECORDS, Client, KafkaError, OffsetExpired
 from ..logs import die
 from ..settings import Settings
-from .board import Board, Status
 from .cursor import Cursor
 from .epochs import Epochs
 from .intake import Intake, partition_name, within
 from .message import Message
+from .partitions import Partitions, Status
 from .watcher import Offsets, Watcher
 
 HEARTBEAT = 1.0  # seconds between the statuses of a partition with no news
@@ -50,7 +50,7 @@ class DecodingKafkaSource(FixedPartitionedSource[Poll, Sealed]):
     client: Client
     layout: dict[str, list[int]]  # the partitions of each topic
     group: str
-    board: Board
+    partitions: Partitions
     watcher: Watcher
     stats: Stats
     stopping: Callable[[], bool]
@@ -67,6 +67,17 @@ class DecodingKafkaSource(FixedPartitionedSource[Poll, Sealed]):
             return _Partition(self, topic, int(partition), unseal(resume_state) if resume_state else {})
         except KafkaError as error:
             die(error)
+
+    def resume_states(self, history_end: float) -> dict[str, Sealed]:
+        """What makes each partition go on from the end of a history."""
+        since = history_end - self.settings.max_ahead
+        return {
+            partition_name(topic, number): seal(
+                {"offset": self.client.offset_before(topic, number, since), "history_until": history_end}
+            )
+            for topic, numbers in self.layout.items()
+            for number in numbers
+        }
 
     def first_offset(self, topic: str, partition: int) -> int:
         """Where a partition with no saved offset begins. One that was added to a job is read whole."""
@@ -87,13 +98,13 @@ class _Partition(StatefulSourcePartition[Poll, Sealed]):
         end = source.client.high_watermark(topic, partition)
         clock = Clock.resume(settings.max_ahead, state.get("clock"))
         self._source = source
-        self._intake = Intake(topic, partition, clock, source.decoder, source.board, source.stats)
+        self._intake = Intake(topic, partition, clock, source.decoder, source.partitions, source.stats)
         self._cursor = Cursor(
             source.client, topic, partition, state or {"offset": source.first_offset(topic, partition)}
         )
         self._offsets = source.watcher.offsets[topic, partition] = Offsets(self._cursor.position, (end, asked))
         self._history_until: float | None = state.get("history_until")  # where a warm start handed over
-        self._epochs = Epochs(source.board)
+        self._epochs = Epochs(source.partitions)
         self._status = Status(self._intake.name, 0, -inf, backlog=True)
         self._promise: float | None = None
         self._sampled_at, self._reported_at = asked, -inf
@@ -122,12 +133,12 @@ class _Partition(StatefulSourcePartition[Poll, Sealed]):
         self._pause = (0.0 if records else BACKLOG_PAUSE) if backlog else BUSY_PAUSE if active else IDLE_PAUSE
         if (self._source.watcher.trouble or self._offsets.transaction_wait) and not records:
             self._pause = IDLE_PAUSE
-        stopping = self._source.stopping() or self._source.board.stopping
+        stopping = self._source.stopping() or self._source.partitions.stopping
         news = (clock, backlog, self._epochs.count, self._epochs.ended, stopping)
         if not batch and news == self._status[2:] and now < self._reported_at + HEARTBEAT:
             return []
         self._status, self._reported_at = Status(self._intake.name, self._status.serial + 1, *news), now
-        self._source.board.post([self._status])
+        self._source.partitions.post([self._status])
         return [Poll(self._status, batch, letters)]
 
     def next_awake(self) -> datetime:
@@ -202,5 +213,5 @@ class _Partition(StatefulSourcePartition[Poll, Sealed]):
         moment = self._offsets.end[1] - settings.idle_after
         if moment < self._sampled_at or self._has_more():
             return -inf
-        newest, standstill = self._source.board.newest_at(moment)
+        newest, standstill = self._source.partitions.newest_at(moment)
         return newest + min(standstill, settings.lateness + FLUSH_BEYOND) if newest > -inf else -inf

@@ -8,7 +8,7 @@ from ...operators.derivation import derive
 from ...operators.detection import detect
 from ...operators.grouping import group
 from ..connectors.polls import read_and_decode
-from ..connectors.sink import KafkaSink
+from ..connectors.sink import EventSink
 from ..connectors.unconfirmed import resolve_unconfirmed
 from ..logs import set_up_logging
 from ..settings import load_settings
@@ -19,18 +19,16 @@ from .shutdown import Shutdown
 
 def build(job: Job) -> Dataflow:
     """Stored state is filed under the step names, so they cannot change."""
-    flow = Dataflow("hurstwatch")
+    flow, outputs = Dataflow("hurstwatch"), job.wiring.outputs
     decoded = read_and_decode(flow, job.source)
     derived = derive("derive", decoded.samples, engine=job.engine)
     detections = detect("detect", derived, engine=job.engine, shelf=job.shelf)
-    alarms = op.map_value("messages", detections.findings, job.outputs.messages)
+    alarms = op.map_value("messages", detections.findings, outputs.messages)
     incidents = group("incidents", detections, job.settings.incidents)
-    pages = op.map_value("pages", incidents.changes, job.outputs.incident_messages)
+    pages = op.map_value("pages", incidents.changes, outputs.incident_messages)
     events = op.merge("events", alarms, pages)
-    events = resolve_unconfirmed(
-        "unconfirmed", events, detections.epoch_starts, job.settings.state_dir, job.outputs.note
-    )
-    op.output("write", op.merge("all", events, decoded.dead_letters), KafkaSink(job.writer))
+    events = resolve_unconfirmed("unconfirmed", events, detections.epoch_starts, job.settings.state_dir, outputs.note)
+    op.output("write", op.merge("all", events, decoded.dead_letters), EventSink(job.wiring.writer))
     return flow
 
 

@@ -10,49 +10,47 @@ from ...errors import HurstwatchError
 from ...operators.data.stats import Stats
 from ...operators.shards.paged_shard import Shelf
 from ...operators.shards.shard import Engine
-from ..connectors.board import Board
-from ..connectors.source import DecodingKafkaSource
-from ..connectors.watcher import Watcher
 from ..kafka.client import KafkaError
 from ..kafka.connect import connect
 from ..logs import Reminders, die
 from ..settings import Settings
 from ..swap.watch import ModelWatch
 from .compiling import compile_kernels
-from .outputs import Outputs
 from .shutdown import Shutdown
+from .wiring import KafkaWiring, PrometheusWiring, Wiring
 
-BOARD_MEMORY = 60.0  # seconds beyond idle_after, for a probe that comes late
 SUPERVISION_INTERVAL = 0.5
 NO_PARTITION_GRACE = 10.0  # seconds for the same signal to reach a process that has partitions
+STUCK_AFTER = 600.0  # seconds without a poll; longer than any checkpoint or retried write
+
+Wire = Callable[[Settings, Stats, Shutdown], Wiring]
 
 log = logging.getLogger("hurstwatch")
+
+
+def wire_live(settings: Settings, stats: Stats, shutdown: Shutdown) -> Wiring:
+    if settings.prometheus.url and not (settings.kafka.brokers or settings.input):
+        return PrometheusWiring(settings, stats, shutdown)
+    if not settings.input or not settings.output:
+        raise HurstwatchError(
+            "an input and an output topic are needed: pass --input TOPIC --output TOPIC, "
+            "or --prometheus URL and no --brokers to do without Kafka"
+        )
+    return KafkaWiring(settings, connect(settings.kafka), stats, shutdown)
 
 
 class Job:
     """The constructor fails early and quietly on whatever is wrong with the model, the brokers or the topics."""
 
-    def __init__(self, settings: Settings, shutdown: Shutdown, *, checkpoints: bool) -> None:
-        if not settings.input or not settings.output:
-            raise HurstwatchError("an input and an output topic are needed: pass --input TOPIC --output TOPIC")
+    def __init__(self, settings: Settings, shutdown: Shutdown, *, checkpoints: bool, wire: Wire = wire_live) -> None:
         self.settings, self.shutdown, self.stats = settings, shutdown, Stats()
-        self.models = ModelWatch(settings.model, self.stats)
-        self.client = connect(settings.kafka)
-        self.layout = {topic: self.client.partitions(topic) for topic in settings.input}
-        self.outputs = Outputs(settings, settings.output, self.stats)
-        for topic in self.outputs.topics:
-            self.client.ensure_topic(topic)
-        self.writer = self.client.writer()
-        group = settings.group or f"hurstwatch.{settings.output}"
-        partitions, processes = sum(map(len, self.layout.values())), max(1, len(settings.addresses))
-        self.board = Board(partitions, settings.idle_after + BOARD_MEMORY, processes)
-        self.watcher = Watcher(self.client, group, self.layout)
-        self.source = DecodingKafkaSource(
-            settings, self.client, self.layout, group, self.board, self.watcher, self.stats, self._stopping
-        )
+        self.models = ModelWatch(settings.model, settings.shadow_model, self.stats)
+        self.wiring = wiring = wire(settings, self.stats, shutdown)
+        self.layout, self.source, self.partitions = wiring.layout, wiring.source, wiring.partitions
+        self.client = wiring.client if isinstance(wiring, KafkaWiring) else None
         scores = settings.scores_topic is not None
         self.engine = Engine(self.models.lineup, settings, self.stats, scores, bounded=False, checkpoints=checkpoints)
-        self.engine.evidence = settings.incidents_topic is not None
+        self.engine.evidence = bool(wiring.outputs.incidents_topic or settings.alertmanager.urls)
         self.shelf = Shelf(paging=False) if checkpoints else None
         self.after_first_checkpoint: Callable[[], None] | None = None
         self._reminders = Reminders()
@@ -60,21 +58,21 @@ class Job:
         self._supervisor = threading.Thread(target=self._supervise, name="supervisor", daemon=True)
 
     def start(self) -> None:
-        if topic := self.settings.model_topic:
-            self.models.follow(self.client, topic, self.settings.state_dir, self._prepare_shadow)
+        if client := self.client:
+            self.models.prepare_shadow = lambda: client.ensure_topic(self.wiring.outputs.shadow_topic)
+            if self.settings.model_topic:
+                self.models.follow(client, self.settings.model_topic, self.settings.state_dir)
         self.models.start()
         self._supervisor.start()
         compile_kernels(self.engine)
-        topics = ", ".join(f"{topic} ({len(partitions)} partitions)" for topic, partitions in self.layout.items())
-        log.info("reading %s; alarms go to %s", topics, self.settings.output)
+        log.info("reading %s%s", self.wiring.title, f"; alarms go to {self.settings.output}" if client else "")
 
     def close(self) -> None:
         """Call after the flow has ended cleanly."""
         self._closed.set()
         self._supervisor.join()
-        self.writer.flush()
-        for part in (self.models, self.watcher, self.writer, self.client):
-            part.close()
+        self.models.close()
+        self.wiring.close()
 
     def note_checkpoint(self) -> None:
         action, self.after_first_checkpoint = self.after_first_checkpoint, None
@@ -84,40 +82,40 @@ class Job:
     @property
     def stalled_for(self) -> float:
         """Seconds since event time last moved on, on any partition."""
-        return time.monotonic() - self.board.advanced_at
+        return time.monotonic() - self.partitions.advanced_at
 
-    def _prepare_shadow(self) -> None:
-        self.client.ensure_topic(self.outputs.shadow_topic)
+    def stall(self) -> str | None:
+        running = self.partitions.heard_at is not None and self.wiring.is_live
+        if running and self.stalled_for > self.settings.silence_after:
+            return f"the input has stalled: no newer sample for {self.stalled_for:.0f} s"
+        return None
 
-    def _stopping(self) -> bool:
-        """With a state folder, the runner starts the flow again to pick up added partitions."""
-        return self.shutdown.requested or bool(self.watcher.unread and self.settings.state_dir)
+    def unhealthy(self) -> str | None:
+        heard_at, patience = self.partitions.heard_at, STUCK_AFTER + self.settings.kafka.delivery_timeout
+        return "the dataflow is stuck" if heard_at is not None and time.monotonic() - heard_at > patience else None
+
+    def unready(self) -> str | None:
+        if self.partitions.heard_at is None:
+            return "starting"
+        return "stopping" if self.partitions.stopping else self.unhealthy() or self.wiring.trouble()
 
     def _supervise(self) -> None:
         while not self._closed.wait(SUPERVISION_INTERVAL):
             try:
-                self.writer.poll()
+                self.wiring.supervise()
             except KafkaError as error:
                 die(error)
-            if self.board.epoch > 0:
+            if self.partitions.epoch > 0:
                 self.note_checkpoint()
-            if self.board.heard_at is not None and self.stalled_for > self.settings.silence_after:
-                self._reminders.log(
-                    "stall", logging.WARNING, f"the input has stalled: no newer sample for {self.stalled_for:.0f} s"
-                )
-            if self.watcher.unread and not self.settings.state_dir:
-                self._reminders.log(
-                    "unread",
-                    logging.ERROR,
-                    f"partitions {self.watcher.unread} were added and are not read: restart the job",
-                )
-            if self.shutdown.requested and not self.watcher.offsets:
+            if stall := self.stall():
+                self._reminders.log("stall", logging.WARNING, stall)
+            if self.shutdown.requested and not self.wiring.reads_here:
                 self._leave()
 
     def _leave(self) -> None:
         """A process stops the flow through its partitions. This one has none, or none yet."""
-        if self.board.heard_at is not None and self._closed.wait(NO_PARTITION_GRACE):
+        if self.partitions.heard_at is not None and self._closed.wait(NO_PARTITION_GRACE):
             return
-        if not self.watcher.offsets and not self.board.stopping:
+        if not self.wiring.reads_here and not self.partitions.stopping:
             log.info("stopped; the last checkpoint stands")
             os._exit(0)

@@ -18,11 +18,11 @@ log = logging.getLogger("hurstwatch")
 
 
 class Outputs:
-    def __init__(self, settings: Settings, output: str, stats: Stats) -> None:
+    def __init__(self, settings: Settings, output: str, incidents_topic: str | None, stats: Stats) -> None:
         self._alarm_topic, self._scores_topic, self._stats = output, settings.scores_topic, stats
         self.shadow_topic = settings.shadow_topic or f"{output}.shadow"
-        self._incidents_topic = settings.incidents_topic
-        others = settings.incidents_topic, settings.scores_topic, settings.dead_letter_topic
+        self.incidents_topic = incidents_topic
+        others = incidents_topic, settings.scores_topic, settings.dead_letter_topic
         self.topics = [output, *filter(None, others)]
 
     def messages(self, finding: Finding) -> list[Message]:
@@ -45,10 +45,10 @@ class Outputs:
         if change.held_back:
             self._stats.count("held_back")
             log.warning("pages_per_week holds back incident %s: %r", change.incident.id, change.incident.summary)
-        if not (change.event and self._incidents_topic):
+        if not (change.event and self.incidents_topic):
             return []
         self._stats.count(f"incident {change.event.state}")
-        return [Message(self._incidents_topic, change.event.id.encode(), change.event.to_json())]
+        return [Message(self.incidents_topic, change.event.id.encode(), change.event.to_json())]
 
 
 def _score_messages(topic: str, scores: Scores) -> list[Message]:

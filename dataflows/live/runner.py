@@ -10,8 +10,8 @@ from functools import partial
 from math import inf
 from pathlib import Path
 
-from bytewax._bytewax import cluster_main, run_main
 from bytewax.recovery import RecoveryConfig
+from bytewax.testing import cluster_main, run_main  # their only public place
 
 from ...errors import HurstwatchError
 from ...operators.shards.paged_shard import Shelf
@@ -19,7 +19,7 @@ from ..logs import die
 from ..settings import Settings
 from . import state_dir
 from .flow import build
-from .job import Job
+from .job import Job, Wire, wire_live
 from .monitor.server import serve
 from .shutdown import Shutdown
 from .warm.learning import learn_history
@@ -31,12 +31,12 @@ GC_THRESHOLD = 100_000  # above a round's messages, which would otherwise set of
 log = logging.getLogger("hurstwatch")
 
 
-def run_job(settings: Settings, shutdown: Shutdown) -> None:
+def run_job(settings: Settings, shutdown: Shutdown, wire: Wire = wire_live) -> None:
     gc.set_threshold(GC_THRESHOLD)  # before the kernels compile, which gain from it too
     with ExitStack() as stack:
         if settings.state_dir:
             stack.enter_context(state_dir.locked(settings.state_dir, settings.process_id))
-        job, folder, resuming = _prepare(settings, shutdown, stack)
+        job, folder, resuming = _prepare(settings, shutdown, wire, stack)
         serve(settings, lambda: job)
         while True:
             job.start()
@@ -45,20 +45,20 @@ def run_job(settings: Settings, shutdown: Shutdown) -> None:
                     learn_history(job, folder)
                 announce_matches(job.engine)
             _execute(job, folder)
-            layout = {topic: job.client.partitions(topic) for topic in job.layout if not shutdown.requested}
+            again = not shutdown.requested and job.wiring.has_grown()
             job.close()
             job.note_checkpoint()
-            if shutdown.requested or layout == job.layout:
+            if not again:
                 break
             log.warning("partitions were added: starting again from the checkpoint, with them")
-            job, folder, resuming = _prepare(settings, shutdown, stack)
+            job, folder, resuming = _prepare(settings, shutdown, wire, stack)
     log.info("stopped%s", " with a checkpoint" if settings.state_dir else "")
 
 
-def _prepare(settings: Settings, shutdown: Shutdown, stack: ExitStack) -> tuple[Job, Path | None, bool]:
+def _prepare(settings: Settings, shutdown: Shutdown, wire: Wire, stack: ExitStack) -> tuple[Job, Path | None, bool]:
     """The job, the folder for Bytewax's recovery, and whether it has a checkpoint."""
     folder = settings.state_dir
-    job = Job(settings, shutdown, checkpoints=folder is not None)
+    job = Job(settings, shutdown, checkpoints=folder is not None, wire=wire)
     if folder is None:
         log.warning(
             "no --state-dir: a restart forgets all that was learned, never resolves the alarms that were open, "

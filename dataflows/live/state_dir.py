@@ -128,7 +128,11 @@ def _check_manifest(path: Path, wanted: dict) -> int:
         for topic, count in partitions.items()
         if count > wanted["partitions"].get(topic, 0)
     ]
-    if output != wanted["output"]:
+    if partitions and not wanted["partitions"]:
+        problems = ["it is that of a job on Kafka, and no --brokers are given"]
+    elif not partitions and wanted["partitions"]:
+        problems = ["it is that of a job with no Kafka, and --brokers are given"]
+    elif output != wanted["output"]:
         problems.append(f"its open alarms must resolve on topic {output!r}, not {wanted['output']!r}")
     if problems:
         raise HurstwatchError(f"cannot use the state in {path.parent}: {problems[0]}. Undo that, or {START_AFRESH}")

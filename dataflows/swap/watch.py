@@ -11,14 +11,14 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ...errors import HurstwatchError
-from ...models.model import Model, load_model
+from ...models.model import load_model
 from ...operators.data.events import rfc3339
 from ...operators.data.stats import Stats
 from ...operators.shards.lineup import Assignment, Lineup
 from ..atomic import replace_file
 from ..kafka.client import Client, KafkaError
 from ..logs import die
-from .publications import LANES, SHADOW, Publication, assignments, parse
+from .publications import LANES, LIVE, SHADOW, Publication, assignments, parse
 from .topic import ModelTopic
 
 WATCH_INTERVAL = 0.2
@@ -27,23 +27,22 @@ log = logging.getLogger("hurstwatch")
 
 
 class ModelWatch:
-    def __init__(self, source: str, stats: Stats) -> None:
-        """Load the base model: a file, or the name of a pretrained one."""
-        self._source, self._stats = source, stats
-        self._signature = _signature(source)
-        self._base: Model = load_model(source)
-        self.lineup = Lineup([Assignment(self._base)], LANES)
+    def __init__(self, live: str, shadow: str | None, stats: Stats) -> None:
+        """Load the base model and its shadow, if any. Each is a file, or the name of a pretrained one."""
+        self._sources, self._stats = {LIVE: live} | ({SHADOW: shadow} if shadow else {}), stats
+        self._signatures = {lane: _signature(source) for lane, source in self._sources.items()}
+        self._bases = {lane: Assignment(load_model(source), lane) for lane, source in self._sources.items()}
+        self.lineup = Lineup(list(self._bases.values()), LANES)
         self._topic: ModelTopic | None = None
         self._saved: list[Publication] = []
         self._saved_in: Path | None = None
-        self._prepare_shadow: Callable[[], None] = lambda: None
+        self.prepare_shadow: Callable[[], None] = lambda: None
         self._closed = threading.Event()
         self._thread = threading.Thread(target=self._watch, name="model-watch", daemon=True)
 
-    def follow(self, client: Client, topic: str, folder: Path | None, prepare_shadow: Callable[[], None]) -> None:
+    def follow(self, client: Client, topic: str, folder: Path | None) -> None:
         """Read the model topic to its end. A copy in `folder` keeps what the topic's retention later deletes."""
         client.ensure_topic(topic, compact=True)
-        self._prepare_shadow = prepare_shadow
         self._topic = ModelTopic(client, topic, self._refuse)
         self._saved_in = folder and folder / f"models-{topic}.jsonl"
         if self._saved_in and self._saved_in.exists():
@@ -72,25 +71,24 @@ class ModelWatch:
                 die(f"cannot follow the model topic: {error}")
 
     def _file_changed(self) -> bool:
-        signature = _signature(self._source)
-        if signature == self._signature:
-            return False
-        self._signature = signature
-        try:
-            self._base = load_model(self._source)
-        except (HurstwatchError, OSError) as error:
-            self._refuse(str(error))
-            return False
-        return True
+        changed = False
+        for lane, source in self._sources.items():
+            if (signature := _signature(source)) != self._signatures[lane]:
+                self._signatures[lane] = signature
+                try:
+                    self._bases[lane], changed = Assignment(load_model(source), lane), True
+                except (HurstwatchError, OSError) as error:
+                    self._refuse(str(error))
+        return changed
 
     def _update(self) -> None:
         published = self._topic.publications if self._topic else []
         ids = {each.envelope.id for each in published}
         publications = [each for each in self._saved if each.envelope.id not in ids] + published
-        lineup = [Assignment(self._base), *assignments(publications)]
+        lineup = [*self._bases.values(), *assignments(publications)]
         if any(each.lane == SHADOW for each in lineup):
             try:
-                self._prepare_shadow()
+                self.prepare_shadow()
             except KafkaError as error:
                 self._refuse(f"a shadow model has nowhere to write: {error}")
                 lineup = [each for each in lineup if each.lane != SHADOW]

@@ -7,7 +7,8 @@ from hurstwatch.dataflows.settings import Settings, load_settings
 from hurstwatch.errors import HurstwatchError
 from hurstwatch.operators import Rule
 
-PAGE = (Path(__file__).parents[2] / "docs" / "settings.md").read_text()
+DOCS = Path(__file__).parents[2] / "docs"
+PAGE = "".join((DOCS / name).read_text() for name in ("settings.md", "operations.md"))
 
 
 @pytest.fixture

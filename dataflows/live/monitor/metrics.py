@@ -12,8 +12,10 @@ from prometheus_client.registry import Collector
 from ....operators.formats import CAUSES
 from ....operators.shards.explain import census
 from ....operators.shards.origins import ORIGINS, origins
+from ...connectors.watcher import Watcher
 from ...swap.publications import SHADOW
 from ..job import Job
+from ..wiring import KafkaWiring, PrometheusWiring
 
 STREAM_CAUSES = (
     "missing_value",
@@ -99,22 +101,22 @@ def _series_gauges(job: Job) -> Iterator[Metric]:
 
 
 def _input_gauges(job: Job) -> Iterator[Metric]:
-    partitions = {(topic, str(number)): each for (topic, number), each in list(job.watcher.offsets.items())}
+    yield _family(GaugeMetricFamily, "input_stalled_seconds", "Time since a newer sample came.", job.stalled_for)
+    if job.engine.checkpoints:
+        age = time.monotonic() - job.partitions.checkpointed_at
+        yield _family(GaugeMetricFamily, "checkpoint_age_seconds", "Time since the last checkpoint.", age)
+    if isinstance(job.wiring, KafkaWiring):
+        yield from _kafka_gauges(job.wiring.watcher)
+    elif isinstance(job.wiring, PrometheusWiring):
+        yield _family(GaugeMetricFamily, "prometheus_up", "Whether Prometheus answers.", not job.wiring.trouble())
+
+
+def _kafka_gauges(watcher: Watcher) -> Iterator[Metric]:
+    partitions = {(topic, str(number)): each for (topic, number), each in list(watcher.offsets.items())}
     lags = {place: each.lag for place, each in partitions.items()}
     waits = {place: each.transaction_wait for place, each in partitions.items()}
-    yield _family(GaugeMetricFamily, "lag_records", "Records not yet read.", lags, ("topic", "partition"))
-    yield _family(
-        GaugeMetricFamily,
-        "transaction_wait_seconds",
-        "The wait for an open transaction.",
-        waits,
-        ("topic", "partition"),
-    )
-    yield _family(GaugeMetricFamily, "input_stalled_seconds", "Time since a newer sample came.", job.stalled_for)
-    yield _family(
-        GaugeMetricFamily, "unread_partitions", "Added partitions that are not read.", len(job.watcher.unread)
-    )
-    yield _family(GaugeMetricFamily, "kafka_up", "Whether the brokers answer.", job.watcher.trouble is None)
-    if job.engine.checkpoints:
-        age = time.monotonic() - job.board.checkpointed_at
-        yield _family(GaugeMetricFamily, "checkpoint_age_seconds", "Time since the last checkpoint.", age)
+    labels = "topic", "partition"
+    yield _family(GaugeMetricFamily, "lag_records", "Records not yet read.", lags, labels)
+    yield _family(GaugeMetricFamily, "transaction_wait_seconds", "The wait for an open transaction.", waits, labels)
+    yield _family(GaugeMetricFamily, "unread_partitions", "Added partitions that are not read.", len(watcher.unread))
+    yield _family(GaugeMetricFamily, "kafka_up", "Whether the brokers answer.", watcher.trouble is None)

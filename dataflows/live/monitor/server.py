@@ -2,7 +2,6 @@
 
 import logging
 import threading
-import time
 from collections.abc import Callable
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Any
@@ -18,25 +17,9 @@ from ...settings import Settings
 from ..job import Job
 from .metrics import JobCollector
 
-STUCK_AFTER = 600.0  # seconds without a poll; longer than any checkpoint or retried write
 TEXT = "text/plain; charset=utf-8"
 
 log = logging.getLogger("hurstwatch")
-
-
-def unhealthy(job: Job) -> str | None:
-    heard_at = job.board.heard_at
-    stuck = heard_at is not None and time.monotonic() - heard_at > STUCK_AFTER + job.settings.kafka.delivery_timeout
-    return "the dataflow is stuck" if stuck else None
-
-
-def unready(job: Job) -> str | None:
-    if job.board.heard_at is None:
-        return "starting"
-    if job.board.stopping:
-        return "stopping"
-    unread = "added partitions are not read" if job.watcher.unread else None
-    return unhealthy(job) or job.watcher.trouble or job.watcher.stuck() or unread
 
 
 def serve(settings: Settings, current_job: Callable[[], Job]) -> None:
@@ -54,7 +37,7 @@ def serve(settings: Settings, current_job: Callable[[], Job]) -> None:
             url = urlsplit(self.path)
             if url.path == "/metrics":
                 self._reply(200, "text/plain; version=0.0.4; charset=utf-8", generate_latest(registry))
-            elif check := {"/healthz": unhealthy, "/readyz": unready}.get(url.path):
+            elif check := {"/healthz": Job.unhealthy, "/readyz": Job.unready}.get(url.path):
                 problem = check(current_job())
                 self._reply(503 if problem else 200, TEXT, f"{problem or 'ok'}\n".encode())
             elif url.path == "/explain" and (series := parse_qs(url.query).get("series")):

@@ -20,10 +20,10 @@ class Status(NamedTuple):
     stopping: bool = False
 
 
-class Board:
-    def __init__(self, partitions: int, memory: float = 0.0, processes: int = 1) -> None:
+class Partitions:
+    def __init__(self, count: int, memory: float = 0.0, processes: int = 1) -> None:
         """`newest_at` looks back by at most `memory` seconds."""
-        self.partitions, self.processes = partitions, processes
+        self.count, self.processes = count, processes
         self.stopping = False
         self.heard_at: float | None = None
         self.advanced_at = self.checkpointed_at = time.monotonic()
@@ -48,9 +48,12 @@ class Board:
     def slowest(self) -> float:
         """The earliest clock among the partitions that have records waiting."""
         statuses = list(self._statuses.values())
-        if len(statuses) < self.partitions:
+        if len(statuses) < self.count:
             return -inf
         return min((status.clock for status in statuses if status.backlog), default=inf)
+
+    def newest(self) -> float:
+        return self._history[-1][1]
 
     def newest_at(self, moment: float) -> tuple[float, float]:
         """The latest clock of any partition at a monotonic time, and for how long it had then stood still."""

@@ -2,7 +2,6 @@
 
 const RIBBON = 7,
   SCORE_HEIGHT = 84,
-  AXIS_HEIGHT = 20,
   PADDING = 8,
   SHORTEST_DRAG = 6;
 
@@ -18,50 +17,6 @@ async function unpack(packed) {
     line.times = line.strides.map((stride) => (milliseconds += stride) / 1000);
   }
   return series;
-}
-
-/** The index of the first of the sorted `times` that is not before `time`. */
-function bisect(times, time) {
-  let low = 0,
-    high = times.length;
-  while (low < high) {
-    const middle = (low + high) >> 1;
-    if (times[middle] < time) low = middle + 1;
-    else high = middle;
-  }
-  return low;
-}
-
-function nearest(times, time) {
-  const after = Math.min(bisect(times, time), times.length - 1);
-  return after > 0 && time - times[after - 1] < times[after] - time ? after - 1 : after;
-}
-
-function extent(numbers) {
-  const known = numbers.filter((number) => number != null);
-  if (!known.length) return [0, 1];
-  const low = known.reduce((a, b) => Math.min(a, b)),
-    high = known.reduce((a, b) => Math.max(a, b));
-  const margin = high / 16 - low / 16 || Math.abs(high) / 10 || 1;
-  return [low - margin, high + margin];
-}
-
-/** The band may widen the axis, but not so far that the values go flat. */
-function valueExtent(values, band) {
-  const [low, high] = extent(values),
-    [bandLow, bandHigh] = extent([...values, ...band]),
-    room = (high - low) / 2;
-  return [Math.max(bandLow, low - room), Math.min(bandHigh, high + room)];
-}
-
-/** A range of a line's indices, split at its gaps. */
-function stretches(line, start, end) {
-  const found = [];
-  for (let index = start; index < Math.min(end, line.times.length); index++) {
-    if (index === start || line.times[index] - line.times[index - 1] > line.gap) found.push([]);
-    found.at(-1).push(index);
-  }
-  return found;
 }
 
 class Chart {
@@ -142,7 +97,7 @@ class Chart {
     const shown = (line, name) => (line ? line[name].slice(...this.range(line, 0)) : []);
     const values = valueExtent(shown(series, "values"), [...shown(series, "low"), ...shown(series, "high")]);
     const scores = extent([...series.scores.flatMap((line) => shown(line, "score")), ...series.thresholds]);
-    const valueTicks = numberTicks(...values, 6);
+    const valueTicks = unitTicks(...values, 6, series.unit);
     const left = Math.max(36, ...valueTicks.map((tick) => pen.measureText(tick.text).width)) + PADDING;
     Object.assign(this, { left, right: width, x: scale(this.from, this.to, left, width) });
     this.timeAt = scale(left, width, this.from, this.to);
@@ -266,7 +221,7 @@ class Chart {
       index = nearest(series.times, this.timeAt(pointer));
     if (this.dragFrom !== null) this.box(this.dragFrom, 0, pointer - this.dragFrom, bottom, "trend", 0.15);
     const time = series.times[index],
-      fine = (number) => numberText(number, (series.high[index] - series.low[index]) / 10);
+      fine = (number) => unitText(number, (series.high[index] - series.low[index]) / 10, series.unit);
     this.box(Math.round(this.x(time)), 0, 1, bottom, "quiet");
     const entry = (name, text) => element("div", {}, element("span", { class: "quiet" }, name), text);
     const scores = series.scores.flatMap((line, model) => {

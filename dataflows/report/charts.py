@@ -13,6 +13,7 @@ from ..backtest.run import Outcome
 from . import selection
 from .spool import Spool
 from .thinning import sample_lines, score_line
+from .units import with_unit
 
 # The points of a chart and its close-ups: for the first few series, and for the others.
 FINE_CHARTS = 12
@@ -33,7 +34,7 @@ def packed_charts(
     for place, name in enumerate(names):
         points, close_ups = FINE if place < FINE_CHARTS else COARSE
         shown = moments.get(name, [])[:close_ups]
-        chart = sample_lines(tracks[0][name], points, shown) | {
+        chart = with_unit(name, sample_lines(tracks[0][name], points, shown)) | {
             "scores": [score_line(each[name], points, shown) if name in each else None for each in tracks],
             "thresholds": thresholds(name),
             "alarms": spans[name],

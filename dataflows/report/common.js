@@ -1,15 +1,12 @@
 "use strict";
-// What the other scripts share. Text from the data enters the page only through `element`, as text nodes.
+// What the report and the console share. Text from the data enters the page only through `element`, as text nodes.
 
-const DATA = JSON.parse(document.getElementById("data").textContent);
-const SEVERAL = DATA.models.length > 1;
 const MINUTE = 60,
   HOUR = 3600,
   DAY = 86400;
-const MODEL_COLOURS = 6;
+const AXIS_HEIGHT = 20;
 
 const byId = (id) => document.getElementById(id);
-const modelClass = (model) => `model-${model % MODEL_COLOURS}`;
 
 function filled(node, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
@@ -56,6 +53,12 @@ function numberTicks(low, high, most) {
   return multiples(low, high, step).map((at) => ({ at, text: numberText(at, step) }));
 }
 
+/** A unit is what to multiply a number by, and what to write after it. */
+const unitText = (number, resolution, [factor, suffix]) => numberText(number * factor, resolution * factor) + suffix;
+
+const unitTicks = (low, high, most, [factor, suffix]) =>
+  numberTicks(low * factor, high * factor, most).map(({ at, text }) => ({ at: at / factor, text: text + suffix }));
+
 const TIME_STEPS = [
   1,
   5,
@@ -71,15 +74,19 @@ const TIME_STEPS = [
   12 * HOUR,
   DAY,
   2 * DAY,
+  3 * DAY,
+  4 * DAY,
   7 * DAY,
   14 * DAY,
   28 * DAY,
+  56 * DAY,
   91 * DAY,
+  182 * DAY,
   365 * DAY,
 ];
 
 function timeTicks(from, to, width) {
-  const least = (to - from) / (width / 84);
+  const least = (to - from) / Math.max(width / 84, 4);
   const step = TIME_STEPS.find((each) => each >= least) ?? Math.ceil(least / DAY) * DAY;
   const day = { month: "short", day: "numeric", year: step >= 28 * DAY ? "numeric" : undefined, timeZone: "UTC" };
   const text = (at) => (at % DAY ? timeText(at).slice(11) : new Date(at * 1000).toLocaleDateString("en", day));

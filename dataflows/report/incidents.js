@@ -3,10 +3,10 @@
 const LANE = 20,
   MOST_LANES = 24,
   MEMBER_HEIGHT = 62,
-  MEMBER_AXIS = 62;
+  MEMBER_AXIS = 72;
 
+const pagesText = (budget) => `${count(budget.pages)} page${budget.pages === 1 ? "" : "s"}`;
 const severityClass = (incident) => `severity-${incident.severity}`;
-const outline = (name, ...points) => ({ class: name, points: points.map((point) => point.join()).join(" ") });
 
 /** Keeps both ends of a long text, since either may be what tells it from the others. */
 const elided = (text, most) => (text.length <= most ? text : `${text.slice(0, most / 2 - 1)}…${text.slice(-most / 2)}`);
@@ -16,7 +16,7 @@ class Incidents {
     this.budget = DATA.budgets.findIndex((budget) => budget.set);
     this.inOrder = [...DATA.incidents].sort((a, b) => a.opened - b.opened);
     this.buttons = DATA.budgets.map((budget, place) => {
-      const pages = `${count(budget.pages)} page${budget.pages === 1 ? "" : "s"}`;
+      const pages = pagesText(budget);
       const button = element("button", {}, element("span", { class: "quiet" }, budget.title), element("b", {}, pages));
       button.addEventListener("click", () => this.setBudget(place));
       return button;
@@ -33,6 +33,7 @@ class Incidents {
 
   setBudget(place) {
     this.budget = place;
+    byId("paged").textContent = pagesText(DATA.budgets[place]);
     this.buttons.forEach((button, each) => button.setAttribute("aria-pressed", each === place));
     this.lines = new Map(this.inOrder.map((incident) => [incident, this.line(incident)]));
     byId("incident-list").replaceChildren(...this.lines.values());
@@ -83,13 +84,13 @@ class Incidents {
     const lanes = this.lanes(),
       width = parent.clientWidth,
       bottom = LANE * lanes.length;
-    const left = Math.min(12 + 6.5 * Math.max(...lanes.map((lane) => lane.length)), width / 3);
+    const left = Math.min(12 + LETTER_WIDTH * Math.max(...lanes.map((lane) => lane.length)), width / 3);
     const x = scale(...DATA.period, left, width);
     const name = (lane, place) =>
       shape(
         "text",
         { x: left - 8, y: LANE * place + 14, "text-anchor": "end" },
-        elided(lane, Math.floor(left / 6.5)),
+        elided(lane, Math.floor(left / LETTER_WIDTH)),
         shape("title", {}, lane),
       );
     const rule = (_, place) =>
@@ -139,40 +140,8 @@ class Incidents {
   }
 }
 
-function timeAxis(from, to, x, width, bottom, labelled) {
-  return timeTicks(from, to, width).flatMap(({ at, text }) => [
-    shape("line", { class: "grid", x1: x(at), x2: x(at), y1: 0, y2: bottom }),
-    labelled && x(at) < x(to) - 20 ? shape("text", { x: x(at), y: bottom + 14, "text-anchor": "middle" }, text) : "",
-  ]);
-}
-
 function memberChart(incident, { from, to, lines }, place, width, labelled) {
-  const line = lines[place] ?? { times: [], values: [], low: [], high: [] },
-    x = scale(from, to, MEMBER_AXIS, width);
-  const [low, high] = valueExtent(line.values, [...line.low, ...line.high]),
-    y = scale(low, high, MEMBER_HEIGHT, 0);
-  const points = (numbers, indices) =>
-    indices.map((index) => [x(line.times[index]), Math.min(Math.max(y(numbers[index]), 0), MEMBER_HEIGHT)]);
-  const parts = stretches(line, 0, line.times.length),
-    opened = x(incident.start);
-  const during = { x: opened, width: x(incident.end ?? to) - opened, height: MEMBER_HEIGHT };
-  return shape(
-    "svg",
-    { height: MEMBER_HEIGHT + (labelled ? AXIS_HEIGHT : 0), role: "img", "aria-label": `${timeText(from)} to ${timeText(to)}` },
-    shape("rect", { class: `during ${severityClass(incident)}`, ...during }),
-    ...timeAxis(from, to, x, width - MEMBER_AXIS, MEMBER_HEIGHT, labelled),
-    ...(line.times.length ? numberTicks(low, high, 4) : []).map(({ at }) =>
-      shape("text", { x: MEMBER_AXIS - 8, y: y(at) + 4, "text-anchor": "end" }, tickText(at, high - low)),
-    ),
-    ...parts.map((part) =>
-      shape("polygon", outline("band", ...points(line.high, part), ...points(line.low, part).reverse())),
-    ),
-    ...parts.map((part) => shape("polyline", outline("value", ...points(line.values, part)))),
-  );
-}
-
-function tickText(number, range) {
-  const digits = Math.min(Math.max(Math.ceil(Math.log10(Math.abs(number) / range)) + 2, 2), 15);
-  const compact = { notation: "compact", maximumSignificantDigits: digits };
-  return Math.abs(number) >= 1e5 ? number.toLocaleString("en", compact) : numberText(number, range / 4);
+  const line = lines[place] ?? { times: [], values: [], low: [], high: [], unit: [1, ""] };
+  const during = [severityClass(incident), incident.start, incident.end];
+  return bandChart({ from, to, line, unit: line.unit, during }, { width, height: MEMBER_HEIGHT, left: MEMBER_AXIS, labelled });
 }

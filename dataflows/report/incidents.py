@@ -14,6 +14,7 @@ from ..backtest.summary import printable
 from .charts import packed
 from .spool import Spool, Track
 from .thinning import window_lines
+from .units import with_unit
 
 MOST_LISTED, MOST_CHARTED = 500, 100
 CHARTS_EACH, POINTS = 6, 240
@@ -88,4 +89,5 @@ def _charts(story: Story, tracks: Mapping[str, Track], last: float) -> str:
     span = start - 1.5 * margin, min(end + margin / 2, max(last, end))
     names = [member.series for member in shown_members(story)]
     lines = [window_lines(tracks[name], *span, POINTS) if name in tracks else None for name in names]
+    lines = [line and with_unit(name, line) for name, line in zip(names, lines, strict=True)]
     return packed({"from": span[0], "to": span[1], "lines": lines})

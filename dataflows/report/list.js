@@ -12,10 +12,6 @@ const ENDINGS = {
 
 const titles = (models) => models.map((model) => DATA.models[model].title).join(", ");
 const lasted = (row) => (row.end ?? Infinity) - row.start;
-// The expectation for a series that rests at zero decays towards it, through numbers such as 1e-76.
-const nearlyZero = (row) => row.expected && Math.abs(row.expected) < 1e-6 * Math.min(Math.abs(row.value), 1);
-const expected = (row) => beside(row, nearlyZero(row) ? 0 : row.expected);
-const beside = (row, number) => numberText(number, (row.value - row.expected) / 10);
 const others = (row) => DATA.models.map((_, model) => model).filter((model) => !row.sharedWith.includes(model));
 
 function verdict(row) {
@@ -40,8 +36,8 @@ const COLUMNS = [
   { title: "Series", key: (row) => row.label ?? row.short, class: "name" },
   SEVERAL && { title: "Model", key: (row) => titles(row.models), cell: modelCell, class: "name" },
   { title: "What", key: what },
-  { title: "Value", key: (row) => row.value, cell: (row) => beside(row, row.value), class: "number" },
-  { title: "Expected", key: (row) => row.expected, cell: expected, class: "number" },
+  { title: "Value", key: (row) => row.value, cell: (row) => row.valueText ?? "", class: "number" },
+  { title: "Expected", key: (row) => row.expected, cell: (row) => row.expectedText ?? "", class: "number" },
   { title: "Peak score", key: (row) => row.peak, cell: (row) => row.peak?.toFixed(1) ?? "", class: "number" },
   {
     title: "Lasted",
@@ -82,7 +78,7 @@ class List {
         timeText(row.start),
         what(row),
         titles(row.models),
-        row.signals?.map(([name]) => name),
+        row.signals?.map(([meaning]) => meaning),
       ];
       row.text = words.join(" ").toLowerCase();
     }
@@ -190,29 +186,29 @@ function explanation(row) {
     ...(row.summary ? [paragraph(element("b", {}, row.summary))] : []),
     paragraph(
       "The value, ",
-      element("b", {}, beside(row, row.value)),
-      `, was ${by}${side} the expected ${expected(row)}. `,
+      element("b", {}, row.valueText),
+      `, was ${by}${side} the expected ${row.expectedText}. `,
       `Model ${row.modelName} scored it ${row.score.toFixed(1)}, mostly for:`,
     ),
     ...row.signals.map((signal) => signalBar(row, ...signal)),
     paragraph(
       ending,
-      row.peakValue == null
+      row.peakText == null
         ? ""
-        : ` The score peaked at ${row.peak.toFixed(1)}, at a value of ${beside(row, row.peakValue)}.`,
+        : ` The score peaked at ${row.peak.toFixed(1)}, at a value of ${row.peakText}.`,
     ),
     ...(others(row).length ? [paragraph(`No alarm from ${titles(others(row))} meanwhile.`)] : []),
     element("p", { class: "quiet" }, `Hurst exponent of the noise: ${row.hurst}`),
   ];
 }
 
-function signalBar(row, name, meaning, contribution) {
+function signalBar(row, meaning, contribution) {
   const bar = element("i", { class: modelClass(row.models[0]) });
-  bar.style.width = `${(56 * contribution) / row.signals[0][2]}px`;
+  bar.style.width = `${(56 * contribution) / row.signals[0][1]}px`;
   return element(
     "div",
     { class: "signal" },
     meaning,
-    element("div", {}, bar, `+${contribution.toFixed(1)}`, element("code", {}, name)),
+    element("div", {}, bar, `+${contribution.toFixed(1)}`),
   );
 }

@@ -16,6 +16,7 @@ from ...models.options import DEFAULT_SENSITIVITY
 from ...operators.config.options import DetectOptions
 from ...operators.config.rules import Policies
 from ...operators.data.incident import RARITIES
+from ...operators.data.readable import readable
 from ..backtest import summary
 from ..backtest.comparison import Comparison
 from ..backtest.ledger import Alarm
@@ -28,7 +29,7 @@ from .selection import Miss
 from .spool import Spool
 from .wording import meaning
 
-SCRIPTS = ("common.js", "chart.js", "curves.js", "list.js", "incidents.js", "main.js")
+SCRIPTS = ("common.js", "band_chart.js", "data.js", "chart.js", "curves.js", "list.js", "incidents.js", "main.js")
 TIMELINE_BINS = 96
 NOISIEST = 8
 
@@ -67,7 +68,7 @@ def render(outcome: Outcome, spool: Spool, comparison: Comparison, options: Dete
         "charts": list(packed_charts(outcome, spool, charted, _moments(outcome, alarms, missed), thresholds)),
     }
     total = sum(candidate.result.alarms for candidate in outcome.candidates) + outcome.no_data.total()
-    style, script = _asset("report.css"), "\n".join(map(_asset, SCRIPTS))
+    style, script = _asset("common.css") + _asset("report.css"), "\n".join(map(_asset, SCRIPTS))
     return _template().render(
         outcome=outcome,
         summary=summary,
@@ -149,10 +150,20 @@ def _alarm_row(alarm: Alarm) -> dict[str, Any]:
         "expected": fired.expected,
         "score": fired.score and round(fired.score, 2),
         "peak": (peak := selection.peak_score(alarm)) and round(peak, 2),
-        "peakValue": resolved and resolved.peak_value,
         "hurst": fired.hurst and round(fired.hurst, 2),
-        "signals": [(name, meaning(name), round(share, 2)) for name, share in fired.signals],
-    }
+        "signals": [(meaning(name), round(share, 2)) for name, share in fired.signals],
+    } | _in_units(alarm)
+
+
+def _in_units(alarm: Alarm) -> dict[str, str | None]:
+    series, value, expected = alarm.fired.series, alarm.fired.value, alarm.fired.expected
+    if value is None or expected is None:
+        return {}
+    # The expectation for a series that rests at zero decays towards it, through numbers such as 1e-76.
+    expected = 0.0 if abs(expected) < 1e-6 * min(abs(value), 1) else expected
+    digits = next((n for n in range(3, 10) if readable(value, series, n) != readable(expected, series, n)), 3)
+    numbers = {"valueText": value, "expectedText": expected, "peakText": alarm.resolved and alarm.resolved.peak_value}
+    return {name: None if number is None else readable(number, series, digits) for name, number in numbers.items()}
 
 
 def _miss_row(outcome: Outcome, miss: Miss) -> dict[str, Any]:

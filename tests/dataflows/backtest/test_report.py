@@ -1,36 +1,30 @@
 """The report, in a real browser."""
 
-import shutil
+import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from hurstwatch.dataflows.report import selection, spool, thinning, wording
 from hurstwatch.models import load_model, smooth_trend
 from hurstwatch.models.signals.catalogue import SIGNALS
 from support.backtests import command, write_labels, write_samples
+from support.browser import chromium
 from support.fleets import Fault, hosts
 from support.streams import in_time_order, wave
-from support.waiting import unavailable
 
-QUIET_FLAGS = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
-QUIET_FLAGS += ["--disable-component-update", "--disable-sync"]
 HOSTILE = ["</script><img src=x onerror=alert(1)>", "<!--<script>", "{{ 7*7 }} &amp; \"'"]
 SAMPLES = in_time_order(
     wave("cart", 6, seed=1, incidents=[2.5, 4.5]), wave("db", 6, seed=2, incidents=[3.5]), wave("quiet", 6, seed=3)
 )
 
-expect.set_options(timeout=30_000)
-
 
 @pytest.fixture(scope="module")
 def browser():
-    if not (path := next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)):
-        unavailable("the report's tests need chromium on PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=QUIET_FLAGS)
+    with chromium() as launched:
+        yield launched
 
 
 @pytest.fixture
@@ -141,6 +135,16 @@ def test_it_opens_on_incidents_and_shows_what_a_budget_holds_back(report):
     page.get_by_role("button", name="1 a week 1 page").click()
     expect(page.locator("#groups rect.held")).to_have_count(2)
     expect(page.locator("#incident")).to_contain_text("held back by the budget")
+    expect(page.locator("section h2").first).to_contain_text("1 page for")
+
+
+def test_numbers_have_their_units_signals_are_in_words_and_a_phone_has_several_dates(report):
+    page = report(wave("cart_latency_ms", 12, seed=1, incidents=[9.5]))
+    expect(page.locator("#list tbody tr").first).to_contain_text(re.compile(r"\d ms[\d.]+ ms"))
+    expect(page.locator("#why")).to_contain_text(re.compile(r"the expected [\d.]+ ms"))
+    assert [signal for signal in SIGNALS if "." in signal and signal in page.locator("#why").inner_text()] == []
+    page.set_viewport_size({"width": 360, "height": 700})
+    expect(page.locator("#timeline svg text", has_text="Jan").nth(2)).to_be_visible()
 
 
 def test_an_alarm_that_was_open_before_an_incident_is_no_catch(report, tmp_path):

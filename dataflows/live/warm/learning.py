@@ -19,13 +19,12 @@ from ....errors import HurstwatchError
 from ....operators.data.events import rfc3339
 from ....operators.data.samples import Samples
 from ....operators.data.stats import Stats
-from ....operators.data.stored import Sealed, seal
+from ....operators.data.stored import Sealed
 from ....operators.derivation import derive
 from ....operators.detection import detect
 from ....operators.grouping import group
 from ....operators.ordering.stamping import stamp
 from ....operators.shards.shard import Engine
-from ...connectors.intake import partition_name
 from ...progress import progress_bar
 from .. import state_dir
 from ..job import Job
@@ -114,14 +113,10 @@ class _History(DynamicSource[Samples], StatelessSourcePartition[Samples]):
 
 
 class _Places(FixedPartitionedSource[Samples, Sealed]):
-    """Stands in for the Kafka source. It reads nothing, and stores where each partition is to begin."""
+    """Stands in for the live source. It reads nothing, and stores where each partition is to begin."""
 
     def __init__(self, job: Job, end: float) -> None:
-        self._states = {}
-        for topic, partitions in job.layout.items():
-            for partition in partitions:
-                offset = job.client.offset_before(topic, partition, end - job.settings.max_ahead)
-                self._states[partition_name(topic, partition)] = seal({"offset": offset, "history_until": end})
+        self._states = job.source.resume_states(end)
 
     def list_parts(self) -> list[str]:
         return list(self._states)

@@ -7,6 +7,7 @@ from math import inf
 from typing import NamedTuple
 
 from ....errors import HurstwatchError
+from ...connectors.source import DecodingKafkaSource
 from ...files.reader import read_table, title_of
 from ...files.table import Table
 from ...files.times import parse_time
@@ -36,9 +37,9 @@ def read_past(job: Job) -> Past:
     if table.count(since, until) <= 0:
         raise HurstwatchError(f"{title} has no samples in the past, between history.since and history.until")
     added = history.labels
-    if added is None and (
-        added := lacking_labels(table.names, newest_keys(job.client, job.layout, job.source.decoder))
-    ):
+    if added is None and isinstance(source := job.source, DecodingKafkaSource):
+        added = lacking_labels(table.names, newest_keys(source.client, source.layout, source.decoder))
+    if added and history.labels is None:
         log.info("the history gets the labels %s, which the live series have (see history.labels)", added)
     if added:
         table = replace(table, names=[with_labels(key, added) for key in table.names])

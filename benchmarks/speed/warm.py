@@ -74,7 +74,7 @@ def write_warm_state(folder: Path, count: int) -> None:
                 source.take(like, axis=0, out=rows, mode="clip")
             shard.scorer._all_due = True
             snapshots = {"shards": shard.snapshot()}
-            snapshots |= {f"pages.{n:02}": page | {"shard": shard._number} for n, page in shard.scorer.written.items()}
+            snapshots |= {f"pages.{n:02}": page | {"shard": shard.number} for n, page in shard.scorer.written.items()}
             database.executemany(
                 "INSERT INTO snaps (step_id, state_key, snap_epoch, ser_change) VALUES (?, ?, 1, ?)",
                 ((f"hurstwatch.detect.{step}", key, pickle.dumps(each)) for step, each in snapshots.items()),

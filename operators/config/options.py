@@ -37,6 +37,7 @@ class DetectOptions(BaseModel):
     presets: Names = ()
     derive: tuple[Derive, ...] = ()
     max_inputs: int = Field(default=5_000_000, ge=1)
+    replica_labels: Names = ("prometheus_replica", "__replica__", "replica")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -60,7 +61,7 @@ class DetectOptions(BaseModel):
         """Those of the presets, and the user's own, which replace any of the same name."""
         own = {each.name for each in self.derive}
         from_presets = (each for name in self.presets for each in load_preset(name).derive if each.name not in own)
-        return (*from_presets, *self.derive)
+        return (*{each.model_dump_json(): each for each in from_presets}.values(), *self.derive)  # they may share one
 
     def dropped_attributes(self) -> tuple[str, ...]:
         """Labels that stored OTLP series may have, but that the decoder no longer gives."""

@@ -8,7 +8,7 @@ from xxhash import xxh3_64_intdigest
 
 from ...errors import HurstwatchError
 
-STATE_FORMAT = 2
+STATE_FORMAT = 3
 # A release refuses a folder in which any envelope is newer than it knows, even one of an unfinished checkpoint. So
 # the envelope keeps a version of its own, and an upgrade that fails during its first checkpoint can be rolled back.
 ENVELOPE_FORMAT = 1

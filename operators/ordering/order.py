@@ -33,6 +33,8 @@ class Outbox(NamedTuple):
     times: NDArray[np.float64]
     values: NDArray[np.float64]
     unsure: NDArray[np.bool_]
+    measures: NDArray[np.int8]
+    events: NDArray[np.float32]
     notices: NDArray[np.void]
     tally: NDArray[np.void]  # one record
 
@@ -40,7 +42,8 @@ class Outbox(NamedTuple):
     def for_samples(cls, count: int) -> "Outbox":
         size = count + SPARE
         columns = np.empty(size, np.int64), np.empty(size), np.empty(size), np.empty(size, np.bool_)
-        return cls(*columns, np.empty(SPARE, NOTICE), np.zeros(1, TALLY))
+        counted = np.zeros(size, np.int8), np.zeros(size, np.float32)
+        return cls(*columns, *counted, np.empty(SPARE, NOTICE), np.zeros(1, TALLY))
 
 
 @compiled
@@ -102,6 +105,7 @@ def release(
             if ready:
                 value = value_of(series, sample)
                 if np.isfinite(value):
+                    out.measures[tally["released"]], out.events[tally["released"]] = sample["measure"], sample["events"]
                     _emit(out, row, time, value, sample["kind"] == UNSURE)
                 if changes_type(series, sample):
                     _notify(out, RETYPED, row, time, time)

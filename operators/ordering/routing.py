@@ -34,6 +34,8 @@ QUEUED = np.dtype(
         ("floor", "f8"),  # the oldest time that was still in order when the sample arrived
         ("arrival", "i4"),  # position in its round of batches; -1 once it has had to wait
         ("row", "i4"),
+        ("events", "f4"),  # see Samples.events
+        ("measure", "i1"),
         ("kind", "i1"),
         ("suspect", "?"),
         ("overdue", "?"),
@@ -117,6 +119,8 @@ def _columns(filled: list[tuple[Samples, Reading]], lateness: float) -> tuple[ND
         part["weight"] = np.nan if samples.weights is None else samples.weights
         part["start"] = np.nan if samples.starts is None else samples.starts
         part["floor"], part["suspect"] = reading.seen - lateness, reading.suspect
+        if samples.measures is not None and samples.events is not None:
+            part["measure"], part["events"] = samples.measures, samples.events
         if (kinds := samples.kinds_with_deltas()) is not None:
             part["kind"] = kinds
     return queue, possible

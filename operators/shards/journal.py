@@ -16,6 +16,7 @@ from ...models.scoring.scorer import Scored, Scorer
 from ..data.stored import pack, unpack
 
 CHUNK_SAMPLES = 30_000  # compressed as they come, and not while a checkpoint keeps everything waiting
+_COLUMNS = {"rows": np.int32, "times": np.float64, "values": np.float64, "measures": np.int8, "events": np.float32}
 _OPTION_NAMES = {field.name for field in fields(SeriesOptions)}
 
 
@@ -28,7 +29,7 @@ class Journal:
         self._chunks: list[bytes] = []
         self._options: dict[SeriesOptions, int] = {}
         self._set_ups: list[tuple[int, int, bool]] = []  # row, options, and whether a new series starts
-        self._batches: list[tuple[NDArray, NDArray, NDArray]] = []
+        self._batches: list[tuple[NDArray, ...]] = []
         self._batched = 0
 
     def set_up(self, row: int, options: SeriesOptions, fresh: bool) -> None:
@@ -36,11 +37,15 @@ class Journal:
             self._close_chunk()
         self._set_ups.append((row, self._options.setdefault(options, len(self._options)), fresh))
 
-    def add(self, rows: NDArray, times: NDArray, values: NDArray, capacity: int) -> None:
+    def add(self, samples: tuple[NDArray, ...], capacity: int) -> None:
+        """`samples` has the columns of `_COLUMNS`."""
+        rows = samples[0]
         if len(self._sampled) < capacity:
             self._sampled = np.pad(self._sampled, (0, capacity - len(self._sampled)))
         self._sampled[rows] = True
-        self._batches.append((rows.astype(np.int32), times.astype(np.float64), values.astype(np.float64)))
+        self._batches.append(
+            tuple(column.astype(kind) for column, kind in zip(samples, _COLUMNS.values(), strict=True))
+        )
         self.samples += len(rows)
         self._batched += len(rows)
         if self._batched >= CHUNK_SAMPLES:
@@ -81,7 +86,9 @@ class JournalingScorer(Scorer):
 
     def score(self, rows: NDArray, times: NDArray, values: NDArray, *more: Any, **named: Any) -> Scored:
         if self.journal:
-            self.journal.add(rows, times, values, self.capacity)
+            plain = np.zeros(len(rows), np.int8)
+            counted = (plain if named.get(name) is None else named[name] for name in ("measures", "events"))
+            self.journal.add((rows, times, values, *counted), self.capacity)
         return super().score(rows, times, values, *more, **named)
 
 
@@ -94,6 +101,7 @@ def replay(packed: bytes, scorer: Scorer, behind: Callable[[Any], Any]) -> None:
             (scorer.reset if fresh else scorer.configure)(row, options[number])
     if chunk["samples"]:
         due = behind(chunk["samples"][0])
-        rows, times, values = (column[due] for column in chunk["samples"])
+        rows, times, values, *counted = (column[due] for column in chunk["samples"])
+        measures, events = counted or (None, None)  # format 2 has neither
         no_model = np.full((scorer.lanes, len(rows)), -1, np.int32)
-        scorer.score(rows, times, values, (), no_model, np.zeros(len(rows), np.bool_))
+        scorer.score(rows, times, values, (), no_model, np.zeros(len(rows), np.bool_), measures=measures, events=events)

@@ -26,6 +26,7 @@ from .alarm import deviation_event, no_data_event
 from .lineup import OFF, Lineup
 from .moves import Moves, settle
 from .obsolete import Obsolete, settings_text
+from .recent import RecentScores
 from .roster import IGNORED, UNKNOWN, Roster
 from .silences import Change, Silences
 from .witness import Witness
@@ -45,6 +46,7 @@ class Engine:
     checkpoints: bool = True  # Bytewax asks for snapshots even when it will not store them
     evidence: bool = False  # emit what `group` needs
     history_until: float = -np.inf  # the end of an input that is only learned from, for a warm start
+    recent: RecentScores | None = None  # keeps the newest scores, for the console
     moves: Moves = field(default_factory=Moves)
     _shards: dict[int, "Shard"] = field(default_factory=dict)
 
@@ -83,7 +85,7 @@ class Shard(StatefulBatchLogic[ShardBatch, Finding, Sealed | None]):
         self._witness = Witness(self.roster, self._policies.all, state.get("witness")) if engine.evidence else None
         self._rules_changed = bool(state) and not same_rules
         self._stored = stored if self._rules_changed else None
-        self._number: int | None = None
+        self.number: int | None = None
         if state:
             self._enrol(state["number"])
         if self._rules_changed:
@@ -92,7 +94,7 @@ class Shard(StatefulBatchLogic[ShardBatch, Finding, Sealed | None]):
                 engine.moves.offer(self._obsolete, self.roster, self.sequencer, self.scorer)
 
     def on_batch(self, values: list[ShardBatch]) -> tuple[Iterable[Finding], bool]:
-        if self._number is None:
+        if self.number is None:
             self._enrol(values[0].shard)
         found = self._apply_new_rules() if self._rules_changed else []
         for batch in values:
@@ -118,7 +120,7 @@ class Shard(StatefulBatchLogic[ShardBatch, Finding, Sealed | None]):
             return self._stored
         return seal(
             {
-                "number": self._number,
+                "number": self.number,
                 "rules": self._rules,
                 "policies": self._policies.known(),
                 "roster": self.roster.state(),
@@ -143,12 +145,12 @@ class Shard(StatefulBatchLogic[ShardBatch, Finding, Sealed | None]):
         self.scorer.hand_over()
 
     def _enrol(self, number: int) -> None:
-        self._number = number
+        self.number = number
         self._engine.enrol(number, self)
 
     def _evidence(self) -> Iterator[Finding]:
-        if self._witness and self._number is not None:
-            yield from self._witness.tell(self._number, self.sequencer.watermark, self._engine.history_until)
+        if self._witness and self.number is not None:
+            yield from self._witness.tell(self.number, self.sequencer.watermark, self._engine.history_until)
 
     def _admit(self, batch: ShardBatch) -> None:
         samples, stats = batch.samples, self._engine.stats
@@ -196,16 +198,20 @@ class Shard(StatefulBatchLogic[ShardBatch, Finding, Sealed | None]):
         for out in self.sequencer.passes():
             released, notices, *_ = out.tally.item()
             advice.report(out.tally[0], self.roster.names, self._engine.stats)
-            found = self._score(*(column[:released] for column in out[:4])) if released else []
+            found = self._score(*(column[:released] for column in out[:6])) if released else []
             if notices:
                 found += self._follow(out.notices[:notices].tolist())
                 found.sort(key=lambda finding: getattr(finding.item, "timestamp", -np.inf))
             yield from found
         yield from self._no_data(self.silences.fire_due(self.sequencer.watermark))
 
-    def _score(self, rows: NDArray, times: NDArray, values: NDArray, unsure: NDArray) -> list[Finding]:
+    def _score(self, *released: NDArray) -> list[Finding]:
+        rows, times, values, unsure, measures, events = released
         models, choice = self._engine.lineup.choose(rows, times, self.roster.fitting)
-        scored = self.scorer.score(rows, times, values, models, choice, self._muted(rows, times) | unsure)
+        muted = self._muted(rows, times) | unsure
+        scored = self.scorer.score(rows, times, values, models, choice, muted, measures=measures, events=events)
+        if self._engine.recent:
+            self._engine.recent.add(self.number or 0, self.roster.ids_by_row()[rows], times, scored)
         self._engine.stats.count("scored", int(np.count_nonzero(scored.scored)))
         found = list(self._scores(rows, times, scored, choice)) if self._engine.scores else []
         if self._witness:
@@ -299,7 +305,7 @@ class Shard(StatefulBatchLogic[ShardBatch, Finding, Sealed | None]):
         """The rules differ from those in the stored state. This may close alarms, so it waits for the first batch."""
         found: list[Finding] = []
         ignored = []
-        moves = self._engine.moves.take(self._number or 0, self.roster)
+        moves = self._engine.moves.take(self.number or 0, self.roster)
         self._make_room(len(moves))
         settle(moves, self.roster, self.sequencer, self.scorer)
         for row in self.roster.rows().tolist():

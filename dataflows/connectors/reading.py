@@ -46,15 +46,15 @@ class ReadingSource(FixedPartitionedSource[Poll, Sealed]):
     def list_parts(self) -> list[str]:
         return [NAME]
 
-    def build_part(self, step_id: str, for_part: str, resume_state: Sealed | None) -> "_Partition":
-        return _Partition(self, unseal(resume_state) if resume_state else {})
+    def build_part(self, step_id: str, for_part: str, resume_state: Sealed | None) -> "_ReadingPartition":
+        return _ReadingPartition(self, unseal(resume_state) if resume_state else {})
 
     def resume_states(self, history_end: float) -> dict[str, Sealed]:
         """What makes it go on from the end of a history."""
         return {NAME: seal({"until": history_end})}
 
 
-class _Partition(StatefulSourcePartition[Poll, Sealed]):
+class _ReadingPartition(StatefulSourcePartition[Poll, Sealed]):
     def __init__(self, source: ReadingSource, state: dict) -> None:
         self._source, self._until = source, state.get("until", -inf)
         self._clock = Clock.resume(source.settings.max_ahead, state.get("clock"))

@@ -55,8 +55,8 @@ class ReplaySource(FixedPartitionedSource[Batch, None]):
     def list_parts(self) -> list[str]:
         return list(self.ranges)
 
-    def build_part(self, step_id: str, for_part: str, resume_state: None) -> "_Partition":
-        return _Partition(self, *self.ranges[for_part])
+    def build_part(self, step_id: str, for_part: str, resume_state: None) -> "_ReplayedPartition":
+        return _ReplayedPartition(self, *self.ranges[for_part])
 
     def _range(self, topic: str, partition: int) -> tuple[int, int]:
         first, end = self.client.offsets(topic, partition)
@@ -66,7 +66,7 @@ class ReplaySource(FixedPartitionedSource[Batch, None]):
         return first, end
 
 
-class _Partition(StatefulSourcePartition[Batch, None]):
+class _ReplayedPartition(StatefulSourcePartition[Batch, None]):
     def __init__(self, source: ReplaySource, topic: str, partition: int, start: int, end: int) -> None:
         settings = source.settings
         self._source, self._position, self._end = source, start, end

@@ -26,7 +26,7 @@ from ....operators.grouping import group
 from ....operators.ordering.stamping import stamp
 from ....operators.shards.shard import Engine
 from ...progress import progress_bar
-from .. import state_dir
+from .. import recovery_database, state_dir
 from ..job import Job
 from .source import Past, read_past
 
@@ -53,7 +53,7 @@ def learn_history(job: Job, folder: Path) -> None:
             raise HurstwatchError(
                 f"no series of {past.title} is watched: the rules ignore them, or they have no values"
             )
-        state_dir.copy_checkpoint(draft, folder)
+        recovery_database.copy_checkpoint(draft, folder)
     finally:
         shutil.rmtree(draft, ignore_errors=True)
     rejected = (engine.stats.rejected + past.table.rejected).most_common()

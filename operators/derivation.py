@@ -51,7 +51,7 @@ def derive(
 
 
 def _derive(up: Stream[Batch], options: DetectOptions, stats: Stats, bounded: bool, checkpoints: bool) -> Stream[Batch]:
-    splitter_of = cache(lambda _thread: Splitter(options, stats))
+    splitter_of = cache(lambda _thread: Splitter(options, stats, logs_unwatched=not bounded))
 
     def split(batches: list[Batch]) -> Iterator[Any]:
         return splitter_of(threading.get_ident()).split(batches)
@@ -64,7 +64,7 @@ def _derive(up: Stream[Batch], options: DetectOptions, stats: Stats, bounded: bo
 def compile_derive(options: DetectOptions) -> None:
     """Derive from a few samples, so that the first real batch does not wait for the compiler."""
     if options.all_derives():
-        spare, stats = DetectOptions(derive=(Derive(name="b", match=("a",), take="sum"),)), Stats()
+        spare, stats = DetectOptions(derive=(Derive(name="b", match=("a",), take="sum", identity=()),)), Stats()
         samples = Samples(["a"] * 4, 60 * np.arange(4.0), np.zeros(4))
         batch = Batch(Progress("", 1, np.inf), samples, read_clock(Clock(60.0), samples, stats))
         for part in Splitter(spare, stats).split([batch]):

@@ -47,6 +47,8 @@ def facts(outcome: Outcome) -> dict[str, str]:
         found["Samples"] += f"; {used:,} only derived from"
     if stats.advice:
         found["Advice"] = "; ".join(advice for _, advice in sorted(stats.advice.items()))
+    if unwatched := stats.unwatched.sentences():
+        found["Unwatched"] = "; ".join(unwatched)
     if outcome.no_data:
         found["Silences"] = f"{outcome.no_data.total():,} (no_data) on {len(outcome.no_data):,} series"
     pages = outcome.pages

@@ -1,15 +1,18 @@
 """One `[[derive]]` of the settings: which series go in, and what is made of them."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from fnmatch import fnmatchcase, translate
+from functools import cache
 from glob import escape
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
+from ..data.places import PLACING_LABELS
 from .duration import Duration
-from .rules import Rule, as_it_looks, matches
+from .labels import result_name, spellings, value_of
+from .rules import Rule, as_it_looks
 
 Take = Literal["sum", "mean", "min", "max", "share", "quantile"]
 TAKES: tuple[Take, ...] = get_args(Take)
@@ -46,11 +49,20 @@ class Derive(BaseModel):
     scale: float = 1.0
     step: Duration = Field(default=60.0, ge=1)
     keep_inputs: bool = False
+    split_by: Patterns = ()
+    identity: Patterns | None = None
+    without: Patterns = ()
+    grace: Duration = Field(default=0.0, ge=0)
+    summed_in_query: Patterns = ()
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if (self.take == "share") != bool(self.where or self.of):
+        if (self.take == "share") != bool(self.where or (self.of and not self.is_mean_of)):
             raise ValueError('take = "share" needs `where` or `of` to tell the part from the whole, and no other does')
+        if self.grace and (self.take not in ("share", "mean") or self.scale != 1):
+            raise ValueError("`grace` is for a share or a mean that is 1 when all is well")
+        if self.without and self.take == "quantile":
+            raise ValueError("`without` is not for a quantile")
         if (self.take == "quantile") != (self.quantile is not None):
             raise ValueError('take = "quantile" needs a `quantile` such as 0.99, and no other does')
         if self.take == "quantile" and not all(BUCKET in each or each.endswith("*") for each in self.match):
@@ -59,14 +71,14 @@ class Derive(BaseModel):
             raise ValueError("a quantile is taken over all buckets: leave `le` out of `by`")
         if unknown := set(self.rename) - set(self.by):
             raise ValueError(f"`rename` names the label {min(unknown)!r}, which is not in `by`")
-        if len({self.rename.get(label, label) for label in self.by}) < len(set(self.by)):
+        if len(set(map(self._result_name, self.by))) < len(set(self.by)):
             raise ValueError("`rename` gives two labels the same name")
         return self
 
     @property
     def input_names(self) -> tuple[str, ...]:
         """Shell-style patterns for the names of all series that it may read. `labels` and `unless` narrow them."""
-        names = (pattern.partition("{")[0] for pattern in (*self.match, *self.of))
+        names = (pattern.partition("{")[0] for pattern in (*self.match, *self.of, *self.without))
         # A pattern with `=` or a quote is about the labels from its first star on.
         return tuple(name.partition("*")[0] + "*" if "=" in name or '"' in name else name for name in names)
 
@@ -75,45 +87,66 @@ class Derive(BaseModel):
         """How long after a step's end its value is settled. The next sample of each input tells how the step ended."""
         return min(self.step, LONGEST_WAIT)
 
+    @property
+    def is_mean_of(self) -> bool:
+        """Whether it divides a total by the number of events in it."""
+        return self.take == "mean" and bool(self.of)
+
+    @property
+    def own_labels(self) -> frozenset[str]:
+        """Those of its results that tell them apart."""
+        return frozenset(map(self._result_name, (*self.by, *self.split_by)))
+
     def admits(self, labels: Mapping[str, str]) -> bool:
         return all(_fitting(self.labels, labels)) and not any(_fitting(self.unless, labels))
 
     def is_part(self, name: str, key: str, labels: Mapping[str, str]) -> bool:
         """Whether an input counts above the line of a share."""
-        return _any_fits(self.match, name, key) and all(_fitting(self.where, labels))
+        return bool(self.where or self.of) and _any_fits(self.match, name, key) and all(_fitting(self.where, labels))
 
     def is_whole(self, name: str, key: str) -> bool:
         """Whether an input counts below the line of a share, or at all in any other take."""
         return _any_fits(self.of or self.match, name, key)
 
-    def output_labels(self, labels: Mapping[str, str]) -> dict[str, str]:
-        return {self.rename.get(label, label): labels[label] for label in self.by if label in labels}
+    def is_barred_by(self, name: str, key: str) -> bool:
+        return _any_fits(self.without, name, key)
+
+    def output_labels(self, labels: Mapping[str, str]) -> tuple[dict[str, str], dict[str, str]]:
+        """Those that an input gives its result through `by`, and through `split_by`."""
+        return self._chosen(self.by, labels), self._chosen(self.split_by, labels)
 
     def made(self, name: str, labels: Mapping[str, str]) -> bool:
         """Whether a series looks like one of its results."""
-        return name == self.name and set(labels) <= {self.rename.get(label, label) for label in self.by}
+        return name == self.name and set(labels) <= self.own_labels | PLACING_LABELS
 
     def rule(self) -> Rule:
         """What holds for its results unless a rule says otherwise. A ratio is missing whenever nothing is counted."""
-        ratio = self.take in ("share", "quantile")
-        return Rule(match=escape(self.name), ignore=False, silence="ignore" if ratio else None)
+        may_stop = self.take in ("share", "quantile") or self.of or self.without or self.grace
+        return Rule(match=escape(self.name), ignore=False, silence="ignore" if may_stop else None)
+
+    def _result_name(self, names: str) -> str:
+        return self.rename.get(names) or result_name(names)
+
+    def _chosen(self, wanted: tuple[str, ...], labels: Mapping[str, str]) -> dict[str, str]:
+        return {self._result_name(names): value for names in wanted if (value := value_of(labels, names)) is not None}
 
 
-def name_matcher(patterns: Sequence[str]) -> Callable[[str], object]:
+@cache
+def name_matcher(patterns: tuple[str, ...]) -> Callable[[str], object]:
     """Tells whether a name fits any of the patterns."""
     return re.compile("|".join(translate(as_it_looks(pattern)) for pattern in patterns)).match
 
 
-def _any_fits(patterns: Sequence[str], name: str, key: str) -> bool:
-    """The name is tried first, which spares parsing the key."""
-    return any(matches(pattern, text) for text in (name, key) for pattern in patterns)
+def _any_fits(patterns: tuple[str, ...], name: str, key: str) -> bool:
+    fits = name_matcher(patterns)
+    return bool(patterns) and bool(fits(as_it_looks(name)) or fits(as_it_looks(key)) or key in patterns)
 
 
 def _fitting(wanted: Mapping[str, tuple[str, ...]], labels: Mapping[str, str]) -> list[bool]:
     return [
         any(
             fnmatchcase(as_it_looks(labels[name]), as_it_looks(pattern))
-            for name in labels.keys() & names.split("|")
+            for name in labels.keys() & spellings(names)
             for pattern in patterns
         )
         for names, patterns in wanted.items()

@@ -1,7 +1,7 @@
 """Samples, one at a time and in columns, and the raw records that they are decoded from."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -11,6 +11,9 @@ from xxhash import xxh3_64_intdigest
 # A DELTA is a gauge: the rate of what was counted since its start. UNSURE is a gauge too, whose sample rests on so few
 # events that chance could explain it. It opens no alarm.
 UNDECLARED, COUNTER, GAUGE, DELTA, UNSURE = range(5)
+# Gauges from `derive`. With the first, a series may have another key than before. With the second, it also measures
+# something else.
+RENAMED, REDEFINED = 5, 6
 
 
 class Sample(NamedTuple):
@@ -49,6 +52,7 @@ class Samples:
     `senders` tells apart the producers that share a key, such as two processes, so that `derive` can add them up.
     `measures` and `events` say what was counted behind a derived sample, as `models/options.py` describes.
     `sources` holds the key of the one input that explains most of a derived sample's change, or None.
+    `copies` numbers the copies of a series whose key has lost its replica labels, for `is_elected`. 0 is no copy.
     """
 
     series: Sequence[str]
@@ -61,6 +65,7 @@ class Samples:
     measures: NDArray[np.int8] | None = None
     events: NDArray[np.float32] | None = None
     sources: NDArray[np.object_] | None = None
+    copies: NDArray[np.uint16] | None = None
 
     def __len__(self) -> int:
         return len(self.timestamps)
@@ -74,7 +79,7 @@ class Samples:
 
     def take(self, places: NDArray[np.intp]) -> "Samples":
         """The samples at these places."""
-        optional: Any = (self.kinds, self.weights, self.starts, self.senders, self.measures, self.events, self.sources)
+        optional: Any = (getattr(self, field.name) for field in fields(Samples)[3:])
         columns: Any = (None if column is None else column[places] for column in optional)
         series = list(map(self.series.__getitem__, cast(list[int], places.tolist())))
         if isinstance(self.series, HashedKeys):

@@ -5,6 +5,8 @@ import threading
 import time
 from collections import Counter
 
+from .unwatched import Unwatched
+
 LOG_INTERVAL = 10.0  # seconds between lines for one cause, after the first few
 FIRST_LINES = 5
 CONFLICT_CURE = (
@@ -25,6 +27,7 @@ class Stats:
         self.counts: Counter[str] = Counter()
         self.rejected: Counter[str] = Counter()
         self.advice: dict[str, str] = {}
+        self.unwatched = Unwatched()
         self._lock = threading.Lock()
         self._lines: Counter[str] = Counter()
         self._logged_at: dict[str, float] = {}

@@ -7,17 +7,21 @@ import numpy as np
 from bytewax.operators import StatefulBatchLogic
 from numpy.typing import NDArray
 
+from ...models.compiler.jit import Record, compiled
 from ..config.options import DetectOptions
-from ..data.samples import GAUGE, UNSURE, Samples
+from ..data.election import is_elected
+from ..data.samples import GAUGE, REDEFINED, RENAMED, UNSURE, HashedKeys, Samples
 from ..data.stats import CONFLICT_CURE, Stats
 from ..data.stored import Sealed, seal, unseal
 from ..ordering.batch import Batch, Progress
 from ..ordering.clock import Reading
 from ..ordering.routing import SHARD_KEYS
+from .naming import Naming
 from .plans import recipe_id
 from .portions import LEADER
 from .quantiles import BUCKET
-from .records import CELLS, DERIVED, recipes_of
+from .records import CELLS, DERIVED, SHORTEST_MEMORY, SUM, recipes_of
+from .sources import SOURCE
 from .splitting import Inputs
 from .steps import TOTALS, Work, close_steps
 from .store import Store
@@ -38,8 +42,11 @@ class Deriver(StatefulBatchLogic[Inputs, Batch, Sealed | None]):
         self._options, self._stats, self._bounded, self._checkpoints = options, stats, bounded, checkpoints
         self._recipes = recipes_of(derives)
         self._rhythms = {(each.step, each.wait) for each in derives}
-        self._store = Store([recipe_id(each) for each in derives], state.get("store"))
+        self._naming = Naming(options)
+        self._store = Store([recipe_id(each) for each in derives], self._naming, state.get("store"))
         self._watermark: float = state.get("watermark", -np.inf)
+        # Up to this time, sums were made by 0.2.0, which counted every copy of an input.
+        self._upgraded_at: float = state.get("upgraded_at", self._watermark)
         self._newest: float = state.get("newest", -np.inf)
         self._promises: dict[str, float] = {}  # not stored: the inputs may differ after a restart
         self._progress: Progress | None = None
@@ -67,19 +74,21 @@ class Deriver(StatefulBatchLogic[Inputs, Batch, Sealed | None]):
     def snapshot(self) -> Sealed | None:
         if not self._checkpoints:
             return None
-        return seal({"watermark": self._watermark, "newest": self._newest, "store": self._store.state()})
+        times = {"watermark": self._watermark, "newest": self._newest, "upgraded_at": self._upgraded_at}
+        return seal(times | {"store": self._store.state()})
 
     def _queue(self, part: Inputs, watermark: float) -> None:
-        fed, targets, store = part.samples, part.targets, self._store
+        fed, keys, places, store = part.samples, part.keys, None, self._store
         if len(fed):
             late = fed["time"] + self._recipes["wait"][fed["feed"]["recipe"]] <= np.maximum(fed["floor"], watermark)
             if late.any():
-                detail = f"an input of {targets[late.argmax()]!r} came after the allowed lateness"
+                detail = f"{keys[late.argmax()]!r} came after the allowed lateness"
                 self._stats.reject("late", int(late.sum()), detail)
-                fed, targets = fed[~late], targets[~late]
+                fed, places = fed[~late], np.flatnonzero(~late)
             before, cap = len(store.inputs), self._options.max_inputs
-            if len(refused := store.add(fed, targets, cap - self._stats.counts["derive_inputs"])):
-                detail = f"an input of {targets[refused[0]]!r} is new, and max_inputs = {cap} is reached"
+            if len(refused := store.add(fed, keys, places, cap - self._stats.counts["derive_inputs"])):
+                key = keys[refused[0] if places is None else places[refused[0]]]
+                detail = f"{key!r} is new, and max_inputs = {cap} is reached"
                 self._stats.reject("too_many_series", len(refused), detail)
             self._stats.count("derive_inputs", len(store.inputs) - before)
         if part.revoked and (revoked := np.isin(store.waiting["time"], part.revoked)).any():
@@ -100,13 +109,37 @@ class Deriver(StatefulBatchLogic[Inputs, Batch, Sealed | None]):
         if self._next_ends() == before or not len(self._store.inputs):
             return None
         self._store.sort()
-        derived = self._close_steps()
-        names = self._store.names.rows[derived["target"]].tolist()
+        samples = self._results(self._close_steps())
         self._evict()
-        kinds = np.where(derived["unsure"], UNSURE, GAUGE).astype(np.int8)
-        self._stats.count("derived", len(derived))
+        self._stats.count("derived", len(samples))
+        return samples
+
+    def _results(self, derived: NDArray) -> Samples:
+        store, numbers = self._store, derived["target"]
+        names, recipes = store.names.rows[numbers], store.targets.rows["recipe"][numbers]
+        if len(at := np.flatnonzero(derived["mixed"])):
+            names[at] = [*map(self._naming.agreed, recipes[at].tolist(), names[at], derived["mixed"][at].tolist())]
+        sources = None
+        if len(at := np.flatnonzero(derived["source"] >= 0)):
+            rows, sources = derived["source"][at], np.empty(len(derived), object)
+            kinds = store.inputs.rows["role"]["kind"][rows].tolist()
+            sources[at] = [*map(self._naming.source_key, recipes[at].tolist(), store.keys.rows[rows], kinds)]
+        keys = HashedKeys(names.tolist(), store.targets.rows["series"][numbers])
         times, measures, events = (derived[name].copy() for name in ("time", "measure", "events"))
-        return Samples(names, times, _rounded(derived["value"]), kinds, measures=measures, events=events)
+        values = _rounded(derived["value"])
+        return Samples(keys, times, values, self._kinds(derived), measures=measures, events=events, sources=sources)
+
+    def _kinds(self, derived: NDArray) -> NDArray[np.int8]:
+        kinds = np.select([derived["renamed"], derived["unsure"]], [RENAMED, UNSURE], GAUGE).astype(np.int8)
+        if len(derived) and derived["time"].min() < self._upgraded_at + SHORTEST_MEMORY:
+            targets = self._store.targets.rows
+            doubled = (
+                targets["has_copies"] & ~targets["is_redefined"] & (self._recipes["take"][targets["recipe"]] == SUM)
+            )
+            numbers, firsts = np.unique(derived["target"], return_index=True)
+            kinds[firsts[doubled[numbers]]] = REDEFINED
+            targets["is_redefined"][numbers] |= doubled[numbers]
+        return kinds
 
     def _close_steps(self) -> NDArray:
         store = self._store
@@ -114,9 +147,16 @@ class Deriver(StatefulBatchLogic[Inputs, Batch, Sealed | None]):
         ready = waiting["time"] <= self._watermark
         samples = self._in_order(waiting.compress(ready))
         firsts = np.searchsorted(samples["row"], np.arange(len(inputs) + 1, dtype=np.int32))
-        scratch = np.zeros(len(inputs) + 1, BUCKET), np.zeros(CELLS), np.zeros(1, TOTALS), np.zeros(1, LEADER)
-        work = Work(inputs, samples, firsts[:-1].copy(), firsts[1:].copy(), *scratch)
         edges = np.searchsorted(inputs["target"], np.arange(len(targets) + 1))
+        most = np.diff(edges).max() + 1
+        scratch = (
+            np.zeros(most, BUCKET),
+            np.zeros(most, SOURCE),
+            np.zeros(CELLS),
+            np.zeros(1, TOTALS),
+            np.zeros(1, LEADER),
+        )
+        work = Work(inputs, samples, firsts[:-1].copy(), firsts[1:].copy(), *scratch)
         parts, room = [], len(samples) + len(targets)
         while not parts or len(parts[-1]) == room:
             out = np.empty(room, DERIVED)
@@ -126,8 +166,14 @@ class Deriver(StatefulBatchLogic[Inputs, Batch, Sealed | None]):
         return joined(parts, DERIVED)
 
     def _in_order(self, samples: NDArray) -> NDArray:
-        """By input and time, with only the first sample of each time."""
-        samples = samples.take(np.lexsort((samples["time"], samples["row"])))
+        """By input and time, with only the elected copy, and only the first sample of each time."""
+        if samples["copy"].any():
+            samples = samples.take(np.lexsort((samples["copy"], samples["time"], samples["row"])))
+            kept = _elect(samples, self._store.inputs.rows, self._store.targets.rows)
+            self._stats.count("copies", len(samples) - kept)
+            samples = samples[:kept]
+        else:
+            samples = samples.take(np.lexsort((samples["time"], samples["row"])))
         again = 1 + np.flatnonzero((np.diff(samples["row"]) == 0) & (np.diff(samples["time"]) == 0))
         if not len(again):
             return samples
@@ -148,6 +194,21 @@ class Deriver(StatefulBatchLogic[Inputs, Batch, Sealed | None]):
         if not needed.all():
             self._stats.count("derive_inputs", -int(np.count_nonzero(~needed)))
             store.keep(np.flatnonzero(needed))
+
+
+@compiled
+def _elect(samples: Record, inputs: Record, targets: Record) -> int:
+    """Move the samples that count to the front, and return their number. They are no copies from then on."""
+    kept = 0
+    for index in range(len(samples)):
+        row, time, copy = samples[index].row, samples[index].time, samples[index]["copy"]
+        is_taken = time <= inputs[row].time or (kept and (samples[kept - 1].row, samples[kept - 1].time) == (row, time))
+        if not copy or (is_elected(inputs[row].election, copy) and not is_taken):
+            samples[kept] = samples[index]
+            samples[kept]["copy"], kept = 0, kept + 1
+        else:
+            targets[inputs[row].target].has_copies = True
+    return kept
 
 
 def _batch(progress: Progress, samples: Samples | None) -> Batch:

@@ -11,11 +11,13 @@ from ...models.options import SHARE as PART
 from ..data.counters import follow
 from ..data.samples import COUNTER, DELTA, GAUGE, UNDECLARED
 from .chance import within_chance
-from .portions import Portion, counter_portion, gauge_portion
+from .portions import INSTANT, Portion, counter_portion, gauge_portion
 from .quantiles import fill_cells, put, quantile_of
 from .records import MAX, MEAN, MIN, QUANTILE, SHARE, SUM, Step
+from .sources import add_to_source, begin_source, explaining_input
 
 SAME_SCRAPE = 2.0  # seconds by which the stamps of one histogram's buckets may differ
+START_UP = 300.0  # seconds for which, with a `grace`, a new input that is still zero is left out
 
 TOTALS = record(
     whole="f8",
@@ -31,17 +33,20 @@ TOTALS = record(
     below="f8",  # the observations up to that bound
     observations="f8",  # behind the means of histograms
     buckets="i8",
+    sources="i8",
+    barred="?",
 )
 
 
 class Work(NamedTuple):
-    """`inputs` is sorted by target, then histogram, then falling bound. `samples` is sorted by input and time."""
+    """`inputs` is sorted by target, source, histogram and falling bound. `samples` is sorted by input and time."""
 
     inputs: Record
     samples: Record
     next_sample: NDArray  # of each input
     stop_sample: NDArray
     buckets: NDArray  # this and the rest are scratch
+    sources: Record
     cells: NDArray
     totals: NDArray
     leader: NDArray
@@ -71,12 +76,15 @@ def close_steps(targets: NDArray, edges: NDArray, recipes: Record, work: Work, w
             settled = _judge_kinds(target, work, first, stop, step)
             _add_up(target, recipe, work, first, stop, step)
             value, unsure = _value(target, recipe, work, step)
-            target.closed = due
-            if settled and np.isfinite(value * recipe.scale):
+            target.closed, totals = due, work.totals[0]
+            if settled and np.isfinite(value * recipe.scale) and not totals.barred:
                 result = out[count]
-                result.time, result.value, result.target, result.unsure = end, value * recipe.scale, number, unsure
-                result.measure, result.events = _counted(target, recipe, work.totals[0])
-                count, target.has_output = count + 1, True
+                result.time, result.target, result.unsure = end, number, unsure
+                result.value = (_after_grace(target, recipe, value) if recipe.grace else value) * recipe.scale
+                result.measure, result.events = _counted(target, recipe, totals)
+                result.source = explaining_input(target.peers, work.sources[: totals.sources], work.inputs, recipe.take)
+                result.mixed, result.renamed = target.mixed, not target.is_announced
+                count, target.has_output, target.is_announced = count + 1, True, True
     return count
 
 
@@ -96,16 +104,21 @@ def _first_waiting(work: Work, first: int, stop: int) -> tuple[float, float]:
 def _wake(target: Record, began: float, recipe: Record) -> None:
     """A target that was away for long starts afresh, whether or not its row has been freed in the meantime."""
     if began - target.heard > recipe.memory / 2:
-        identity, number = target.id, target.recipe
+        kept = target.id, target.series, target.places, target.recipe, target.is_placed, target.has_copies
         wipe(target)
-        target.id, target.recipe, target.total, target.heard = identity, number, np.nan, began
+        target.id, target.series, target.places, target.recipe, target.is_placed, target.has_copies = kept
+        target.total, target.heard = np.nan, began
     target.since = began
 
 
 @inlined
 def _judge_kinds(target: Record, work: Work, first: int, stop: int, step: Step) -> bool:
-    """Let the undeclared inputs vote on whether they are counters. False while the first result should wait."""
-    votes, only_rising = 0, False
+    """Let the undeclared inputs vote on whether they are counters. False while the first result should wait.
+
+    A new pod's level often only rises for a while. So newcomers make counters of the rest only as a majority.
+    """
+    voters = counters = gauges = 0
+    only_rising = established = False
     for row in range(first, stop):
         source: Record = work.inputs[row]
         if source.role.kind != UNDECLARED:
@@ -117,13 +130,16 @@ def _judge_kinds(target: Record, work: Work, first: int, stop: int, step: Step) 
             if sample.time - source.followed_until > step.memory:
                 wipe(course)
             if sample.time > source.followed_until:
+                source.newcomer = source.newcomer if course.seen else target.has_output
                 follow(course, sample.value)
                 source.followed_until = sample.time
         if step.begin - source.followed_until < step.memory / 2:
-            votes += int(course.verdict == COUNTER) - int(course.verdict == GAUGE)
+            voters, counters = voters + 1, counters + int(course.verdict == COUNTER)
+            gauges += int(course.verdict == GAUGE)
+            established |= course.verdict == COUNTER and not source.newcomer
             only_rising |= 0 < course.rises == course.seen - 1
-    # GAUGE is final: the memory of every new pod only rises for a while.
-    verdict = GAUGE if votes < 0 or target.verdict == GAUGE else COUNTER if votes > 0 else target.verdict
+    counts = counters > gauges and (established or 2 * counters > voters)
+    verdict = GAUGE if gauges > counters or target.verdict == GAUGE else COUNTER if counts else target.verdict
     if (verdict == COUNTER) != (target.verdict == COUNTER):
         target.total, target.continuous = np.nan, False
     target.verdict = verdict
@@ -139,7 +155,8 @@ def _add_up(target: Record, recipe: Record, work: Work, first: int, stop: int, s
     for row in range(first, stop):
         source: Record = work.inputs[row]
         kind = target.verdict if source.role.kind == UNDECLARED else source.role.kind
-        leader.follows = recipe.take == QUANTILE and row > first and source.histogram == work.inputs[row - 1].histogram
+        in_step = recipe.take == QUANTILE or recipe.is_mean
+        leader.follows = in_step and row > first and source.histogram == work.inputs[row - 1].histogram
         if not leader.follows:
             leader.restart_time = np.nan
         at, until = work.next_sample[row], work.stop_sample[row]
@@ -151,12 +168,43 @@ def _add_up(target: Record, recipe: Record, work: Work, first: int, stop: int, s
         target.active |= portion.covered > 0 or portion.doubt != 0 or portion.next_sample > at
         if not leader.follows:
             leader.interval = source.interval if source.interval else recipe.step
+        if portion.covered > 0 and target.is_placed and (source.role.places ^ target.places) & ~target.mixed:
+            target.mixed, target.is_announced = target.mixed | source.role.places ^ target.places, False
+        if not leader.follows:
+            _end_histogram(totals, work)
+        if row == first or source.role.source != work.inputs[row - 1].role.source:
+            totals.sources = begin_source(work.sources, totals.sources, row)
+        work.sources[totals.sources - 1].stop = row + 1
         if recipe.take == QUANTILE:
-            _add_bucket(totals, source.role, portion, not leader.follows, work.buckets)
-        else:
+            _add_bucket(totals, source.role, portion, not leader.follows, work)
+        elif not (source.role.part or source.role.whole):
+            totals.barred |= portion.covered > 0
+        elif recipe.is_mean and kind not in (COUNTER, DELTA):  # an OTLP histogram's mean, which has its count
+            weighed = portion.amount / max(portion.covered, INSTANT) * portion.weight
+            totals.part, totals.whole = totals.part + weighed, totals.whole + portion.weight
+            add_to_source(work.sources[totals.sources - 1], source.role, portion, MEAN)
+        elif not (recipe.grace and recipe.take == MEAN and _is_starting(source, portion)):
             _add_portion(totals, source.role, portion)
             totals.observations += 0.0 if np.isnan(source.weight) else portion.weight
-    _end_histogram(totals, work.buckets)
+            add_to_source(work.sources[totals.sources - 1], source.role, portion, recipe.take)
+    _end_histogram(totals, work)
+
+
+@inlined
+def _is_starting(source: Record, portion: Portion) -> bool:
+    """A pod is scraped before it answers."""
+    source.starting = np.inf if portion.amount > 0 else source.starting + portion.covered
+    return source.starting <= START_UP
+
+
+@inlined
+def _after_grace(target: Record, recipe: Record, value: float) -> float:
+    """1, until what has been missing adds up to the `grace`. A roll-out of any size costs one pod's start-up time."""
+    missing = max(1 - value, 0.0) * recipe.step
+    if missing and not target.has_output:  # it may have been missing for long
+        target.shortfall = recipe.grace
+    target.shortfall = min(target.shortfall + missing, 2 * recipe.grace) if missing > 1e-6 else target.shortfall / 2
+    return min(value, 1.0) if target.shortfall > recipe.grace else 1.0
 
 
 @inlined
@@ -171,24 +219,36 @@ def _add_portion(totals: Record, role: Record, portion: Portion) -> None:
 
 
 @inlined
-def _add_bucket(totals: Record, role: Record, portion: Portion, leads: bool, buckets: NDArray) -> None:
+def _add_bucket(totals: Record, role: Record, portion: Portion, leads: bool, work: Work) -> None:
     """A cumulative bucket that missed a scrape of its histogram is passed over, which joins it to the next."""
     if leads:
-        _end_histogram(totals, buckets)
         totals.stamp, totals.bound = portion.stamp if role.upper == np.inf else np.nan, np.inf
         totals.below = portion.amount
         totals.whole += portion.amount
     elif not np.isnan(role.lower):
-        totals.buckets = put(buckets, totals.buckets, role.lower, role.upper, portion.amount)
+        _put(totals, work, role.lower, role.upper, portion.amount)
     elif portion.covered > 0 and abs(portion.stamp - totals.stamp) < SAME_SCRAPE:
         below = min(portion.amount, totals.below)
-        totals.buckets = put(buckets, totals.buckets, role.upper, totals.bound, totals.below - below)
+        _put(totals, work, role.upper, totals.bound, totals.below - below)
         totals.bound, totals.below = role.upper, below
 
 
 @inlined
-def _end_histogram(totals: Record, buckets: NDArray) -> None:
-    totals.buckets = put(buckets, totals.buckets, -np.inf, totals.bound, totals.below)
+def _end_histogram(totals: Record, work: Work) -> None:
+    _put(totals, work, -np.inf, totals.bound, totals.below)
+    totals.below = 0.0
+
+
+@inlined
+def _put(totals: Record, work: Work, lower: float, upper: float, count: float) -> None:
+    """The level of a histogram's source is the mean of its buckets' bounds."""
+    before, totals.buckets = totals.buckets, put(work.buckets, totals.buckets, lower, upper, count)
+    if totals.buckets > before:
+        source = work.sources[totals.sources - 1]
+        source.amount, source.weight = (
+            source.amount + count * (upper if upper < np.inf else lower),
+            source.weight + count,
+        )
 
 
 @inlined
@@ -228,12 +288,14 @@ def _ratio(target: Record, recipe: Record, work: Work) -> tuple[float, bool]:
         buckets = work.buckets[: totals.buckets]
         value = quantile_of(buckets, recipe.quantile)
         cell = fill_cells(buckets, value, cells)
-    return value, not target.continuous and within_chance(target, cells, cell)
+    return value, not (target.continuous or recipe.is_mean) and within_chance(target, cells, cell)
 
 
 @inlined
 def _counted(target: Record, recipe: Record, totals: Record) -> tuple[int, float]:
     """What the step's value measures, and the `events` that go with that."""
+    if recipe.is_mean:
+        return SUMMARY, totals.whole
     if recipe.take == MEAN and totals.observations > 0:
         return SUMMARY, totals.observations
     if target.continuous or recipe.take == MIN or recipe.take == MAX or recipe.scale <= 0:

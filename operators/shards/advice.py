@@ -48,6 +48,11 @@ def report(tally: np.void, names: np.ndarray, stats: Stats) -> None:
 @cache
 def _presets() -> list:
     return [
-        (name, name_matcher([pattern for each in load_preset(name).derive for pattern in each.input_names]))
+        (
+            name,
+            name_matcher(
+                tuple({pattern for each in load_preset(name).derive for pattern in each.input_names} - {"up"})
+            ),
+        )
         for name in PRESET_NAMES
     ]

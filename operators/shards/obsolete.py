@@ -21,7 +21,7 @@ class Obsolete:
     """Such a series is closed at once. Left alone, it would raise `no_data`."""
 
     def __init__(self, options: DetectOptions, stored_text: Sequence[str]) -> None:
-        self._planner, self._renamer = Planner(options), Renamer(options.all_rules())
+        self._planner, self._renamer = Planner(options), Renamer(options.all_rules(), options)
         self._dropped = options.dropped_attributes()
         self._earlier_derives: list[Derive] = []
         for text in stored_text:
@@ -34,7 +34,13 @@ class Obsolete:
         if any(derive.made(name, labels) for derive in self._planner.derives):
             return False
         was_derived = any(derive.made(name, labels) for derive in self._earlier_derives)
-        return was_derived or not self._planner.plan(key, kind)[0].passed_on
+        return was_derived or not self._planner.plan(key, kind).passed_on
+
+    def may_be_renamed(self, key: str) -> bool:
+        """Whether it is a derived series whose labels now come from other labels. Only new samples can tell."""
+        name, labels = split_key(key)
+        earlier = [derive.rename for derive in self._earlier_derives if derive.made(name, labels)]
+        return bool(earlier) and not any(each.name == name and each.rename in earlier for each in self._planner.derives)
 
     def new_key(self, key: str, kind: int) -> str:
         name, labels = split_key(key)

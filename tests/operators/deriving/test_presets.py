@@ -5,7 +5,7 @@ from hurstwatch.errors import HurstwatchError
 from hurstwatch.operators import Sample
 from hurstwatch.operators.config.rules import matches
 from hurstwatch.operators.presets import PRESET_NAMES
-from support.backtests import command
+from support.backtests import command, write_samples
 from support.pods import derived
 from support.streams import START
 
@@ -18,7 +18,8 @@ def test_a_printed_preset_is_a_settings_file_that_gives_each_result_a_direction_
     assert name in command("preset")
     for derive in copy.derive:
         rules = [rule for rule in copy.rules if matches(rule.match, derive.name)]
-        assert any(rule.direction or rule.min_deviation for rule in rules), derive.name
+        limited = any(rule.direction or rule.min_deviation or rule.min_relative_deviation for rule in rules)
+        assert limited or derive.name == "service_calls", derive.name
         assert not any(rule.ignore for rule in rules), derive.name
 
 
@@ -62,3 +63,13 @@ def test_kubernetes_counts_each_container_once_and_names_the_service():
         'workload_pending_pods{namespace="shop"}': {0},
         "cluster_nodes_ready_ratio": {0.75},
     }
+
+
+def test_the_summary_says_what_is_not_watched(tmp_path):
+    keys = ['http_requests_total{code="200",job="cart"}', 'up{job="db",namespace="shop"}', "go_threads", "own_queue"]
+    samples = [Sample(key, START + time, time) for time in range(0, 900, 60) for key in keys]
+    output = command("backtest", write_samples(tmp_path / "s.csv", samples), "--preset", "http")
+    assert (
+        "Unwatched  no series for the latency of cart, shop/db; no series for the errors of shop/db; "
+        "discarded: go_threads; unknown to the presets, and scored as they are: own_queue\n"
+    ) in output

@@ -116,6 +116,13 @@ def test_a_gauge_stays_one_when_its_new_pods_only_rise():
     assert min(values(old, new, derive=SUM | {"match": "memory"}).values()) > 99
 
 
+@pytest.mark.parametrize("level", [0, 5])
+def test_a_gauge_stays_one_when_steady_pods_get_a_growing_one(level):
+    steady = [scraped(lambda _: level, until=HOUR, name="depth", pod=str(n)) for n in range(5)]
+    new = scraped(lambda time: time - 600, 600, HOUR, name="depth", pod="new")
+    assert values(*steady, new, derive=SUM | {"match": "depth"})[3000] == pytest.approx(5 * level + 2400, rel=0.02)
+
+
 def test_labels_choose_the_inputs_and_name_the_results():
     inputs = [counter(1, app=app, env=env, code="200") for app in "ab" for env in ("prod", "dev", "test")]
     derive = SUM | {"by": ["app", "zone"], "rename": {"app": "service"}, "step": "5m", "scale": 60}

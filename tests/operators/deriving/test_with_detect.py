@@ -1,43 +1,26 @@
 """`derive` before `detect`, in a dataflow of one's own."""
 
 import logging
-from datetime import timedelta
 from functools import cache
 
-import bytewax.operators as op
 import numpy as np
 import pytest
-from bytewax.dataflow import Dataflow
-from bytewax.recovery import RecoveryConfig, init_db_dir
-from bytewax.testing import TestingSink, TestingSource, cluster_main, run_main
+from bytewax.testing import cluster_main
 
 from hurstwatch.dataflows.settings import Settings
-from hurstwatch.operators import DetectOptions, Sample, derive, detect
+from hurstwatch.operators import DetectOptions, Sample
 from hurstwatch.operators.data.stats import Stats
 from hurstwatch.operators.deriving.deriver import Deriver
 from hurstwatch.operators.deriving.splitting import Splitter
 from hurstwatch.operators.ordering.batch import Batch, Progress, read_clock
 from hurstwatch.operators.ordering.clock import Clock
 from support.decoding import decode
-from support.pods import Service, prometheus_samples
+from support.derived_flows import HTTP, resumed, run, samples_of
+from support.pods import Service
 from support.producers import otlp_json
-from support.streams import DAY, HOUR, START, columns, in_time_order, result_of, wave, without
+from support.streams import DAY, HOUR, START, columns, in_time_order, wave, without
 
-HTTP = DetectOptions(presets=["http"])
 SUM = {"name": "out", "match": "requests_total", "take": "sum"}
-
-
-def run(items, options=HTTP, batch_size=5000, found=None, main=run_main):
-    flow, found = Dataflow("own"), [] if found is None else found
-    samples = op.input("in", flow, TestingSource(items, batch_size))
-    detections = detect("d", derive("x", samples, options), options=options)
-    op.output("out", op.merge("both", detections.events, detections.scores), TestingSink(found))
-    main(flow)
-    return result_of([(0, item) for item in found], None)
-
-
-def samples_of(service):
-    return [sample for scrape in service.scrapes() for sample in prometheus_samples(scrape)]
 
 
 @cache
@@ -59,17 +42,6 @@ def test_neither_batches_nor_disorder_nor_repeats_nor_workers_change_the_result(
     shuffled = sorted(samples + samples[::7], key=lambda sample: sample.timestamp + rng.uniform(0, 110))
     assert run(shuffled, batch_size=97).same_as(expected)
     assert run(samples, main=lambda flow: cluster_main(flow, [], 0, worker_count_per_proc=3)).same_as(expected)
-
-
-def resumed(tmp_path, *runs):
-    """Each run is its items and options. All but the last end in a crash."""
-    init_db_dir(tmp_path, 1)
-    found, items = [], [item for part, _ in runs for item in (*part, TestingSource.ABORT())][:-1]
-
-    def main(flow):
-        run_main(flow, epoch_interval=timedelta(0), recovery_config=RecoveryConfig(tmp_path))
-
-    return [run(items, options, 20_000, found, main) for _, options in runs][-1]
 
 
 def test_it_goes_on_after_a_crash(tmp_path):
@@ -188,6 +160,17 @@ def short_lived(minutes):
 
 def test_inputs_that_have_gone_are_forgotten():
     assert 60 <= shards_after(short_lived(600)).counts["derive_inputs"] <= 66
+
+
+def test_plans_are_forgotten_with_the_inputs():
+    splitter, clock, stats = Splitter(DetectOptions(derive=[SUM | {"by": "pod"}]), Stats()), Clock(HOUR), Stats()
+    samples, sizes = short_lived(600), []
+    for first in range(0, len(samples), 20):
+        part = columns(samples[first : first + 20])
+        items = splitter.split([Batch(Progress("in", 1, clock.now), part, read_clock(clock, part, stats))])
+        assert sum(len(item[1].samples) for item in items if not isinstance(item, Batch)) == 20
+        sizes.append(len(splitter))
+    assert 60 <= max(sizes) <= 90
 
 
 def test_inputs_beyond_the_cap_are_refused_and_counted():

@@ -67,6 +67,9 @@ def notify(
 
     if not (topic := topic or settings.incidents_topic or settings.output):
         raise HurstwatchError("the incident or alarm topic is needed: pass --topic TOPIC")
+    if not chart_url and settings.console.url:
+        page = "/" if topic == settings.output else "/incidents/$id"
+        chart_url = settings.console.url.rstrip("/").replace("$", "$$") + page
     link = ChartLink(chart_url) if chart_url else None
     senders = [Sender(Alertmanager(url), parse_labels(labels), resend, link) for url in dict.fromkeys(urls)]
     with connect(settings.kafka) as client:

@@ -15,10 +15,14 @@ class Signal(BaseModel):
     name: str
 
 
-class Member(BaseModel):
+class MemberFields(BaseModel):
     series: str
     value: float | None = None
     expected: float | None = None
+    direction: str | None = None
+    source: dict[str, str] | None = None
+    limit: float | None = None
+    seconds_left: float | None = None
 
 
 class AlarmEvent(BaseModel):
@@ -45,11 +49,13 @@ class AlarmEvent(BaseModel):
     time_scale: str | float | None = None
     severity: int | None = None
     rarity: str | None = None
-    members: list[Member] = []
+    members: list[MemberFields] = []
     group_count: int | None = None
     member_count: int | None = None
     held_back: int = 0
-    # These two are the relay's own.
+    held_by: str | None = None
+    # The rest are the relay's own. `narrower` has the last event under each set of labels that the incident outgrew.
+    narrower: tuple["AlarmEvent", ...] = ()
     written_at: float | None = None
     seen_at: datetime | None = None
 
@@ -65,6 +71,11 @@ class AlarmEvent(BaseModel):
         return self.members[0].series if self.members else self.series
 
     @property
+    def is_over(self) -> bool:
+        """For Alertmanager. An incident that an answer holds back may fire again."""
+        return self.state == "resolved" or self.held_by is not None
+
+    @property
     def subject(self) -> Subject:
         return self.series, self.kind
 
@@ -77,7 +88,8 @@ class OpenAlarms:
 
     def firing(self) -> list[AlarmEvent]:
         """The newest open alarm of each subject."""
-        return list({event.subject: event for events in self._open.values() for event in events.values()}.values())
+        newest = {event.subject: event for events in self._open.values() for event in events.values()}
+        return [event for event in newest.values() if not event.is_over]
 
     def apply(self, event: AlarmEvent) -> AlarmEvent | None:
         """Take an event in, and return the one that now speaks for its subject. A repeat gives None."""
@@ -85,8 +97,8 @@ class OpenAlarms:
         before = events.get(event.id)
         if event.id in self._resolved or (before and event.state != "resolved" and event.timestamp <= before.timestamp):
             return None
-        if before:  # Alertmanager knows an alert by its labels, so they stay as they were first sent.
-            event = event.model_copy(update={"labels": before.labels})
+        if before:
+            event = _following(before, event)
         if event.state != "resolved":
             self._open[event.series] = events | {event.id: event}
             return event
@@ -109,3 +121,15 @@ class OpenAlarms:
             self._open.pop(series, None)
         while len(self._resolved) > REMEMBERED_IDS:
             self._resolved.popitem(last=False)
+
+
+def _following(before: AlarmEvent, event: AlarmEvent) -> AlarmEvent:
+    """Alertmanager knows an alert by its labels, and a silence hides all that is added to it.
+
+    So an incident that outgrows its labels gets another alert. The earlier one goes on standing for what it stood for,
+    since whoever it was routed to must not hear that the trouble is over.
+    """
+    if event.kind != "incident" or event.state == "resolved" or event.labels == before.labels:
+        return event.model_copy(update={"labels": before.labels, "narrower": before.narrower})
+    narrower = (*before.narrower, before.model_copy(update={"narrower": ()}))
+    return event.model_copy(update={"narrower": narrower})

@@ -7,10 +7,12 @@ from typing import Any
 
 from ...errors import HurstwatchError
 from ...operators.data.events import rfc3339
-from ...operators.data.readable import comparison
+from ...operators.data.incident import Member
+from ...operators.data.readable import comparison, readable
 from ...operators.data.series_key import split_key
-from .alarms import AlarmEvent, Member
-from .links import ChartLink
+from ...operators.incidents.wording import state_of
+from .alarms import AlarmEvent
+from .links import Link
 
 OWN_LABELS = ("alertname", "kind", "metric", "series")
 CLOCK_SKEW = timedelta(seconds=5)  # Alertmanager takes an alert for resolved only if it ended by its own clock.
@@ -20,19 +22,25 @@ _NOT_IN_NAMES = re.compile(r"[^A-Za-z0-9_]")
 
 
 def to_alert(
-    event: AlarmEvent, extra: Mapping[str, str], now: datetime, lease: timedelta, link: ChartLink | None = None
+    event: AlarmEvent, extra: Mapping[str, str], now: datetime, lease: timedelta, link: Link | None = None
 ) -> dict[str, Any]:
     """An open alert ends after `lease` unless it is sent again.
 
     Its times are by the clock. Given an event time that is past, Alertmanager would not wait for the rest of a group.
     """
-    ends = now - CLOCK_SKEW if event.state == "resolved" else now + lease
+    ends = now - CLOCK_SKEW if event.is_over else now + lease
     return ({"generatorURL": link.of(event)} if link else {}) | {
         "labels": _labels(event, extra),
         "annotations": _annotations(event),
         "startsAt": min(event.seen_at or now, ends).isoformat(),
         "endsAt": ends.isoformat(),
     }
+
+
+def standing_for(event: AlarmEvent) -> list[AlarmEvent]:
+    """An event for each of its alerts. Those that an incident has outgrown end with it."""
+    shared = {name: getattr(event, name) for name in ("state", "held_by", "reason", "seen_at")}
+    return [*(earlier.model_copy(update=shared) for earlier in event.narrower), event]
 
 
 def parse_labels(pairs: Iterable[str]) -> dict[str, str]:
@@ -70,6 +78,7 @@ def _labels(event: AlarmEvent, extra: Mapping[str, str]) -> dict[str, str]:
 
 
 def _annotations(event: AlarmEvent) -> dict[str, str]:
+    members = (Member(**each.model_dump()) for each in event.members[:LISTED_MEMBERS])
     fields = {
         "summary": _summary(event),
         "id": event.id,
@@ -77,7 +86,7 @@ def _annotations(event: AlarmEvent) -> dict[str, str]:
         "event_time": rfc3339(event.timestamp.timestamp()),
         "severity": event.severity,
         "rarity": event.rarity,
-        "members": "\n".join(map(_state_of, event.members[:LISTED_MEMBERS])) or None,
+        "members": "\n".join(f"{each.series} {state_of(each)}" for each in members) or None,
         "group_count": event.group_count,
         "member_count": event.member_count,
         "held_back": event.held_back or None,
@@ -89,24 +98,21 @@ def _annotations(event: AlarmEvent) -> dict[str, str]:
         "model": event.model,
         "signals": ", ".join(signal.name for signal in event.signals) or None,
         "reason": event.reason,
+        "held_by": event.held_by,
     }
     return {name: str(value) for name, value in fields.items() if value is not None}
 
 
 def _summary(event: AlarmEvent) -> str:
-    if event.kind == "incident" and event.summary:
+    if event.kind not in ("deviation", "no_data", "limit") and event.summary:
         return event.summary
     if event.state == "resolved":
         return f"{event.series}: resolved" + (f" ({event.reason})" if event.reason else "")
     if event.kind == "no_data":
         return f"{event.series} has stopped reporting"
+    if event.kind == "limit" and event.value is not None:
+        return f"{event.series} is {readable(event.value, event.series)}, {event.summary}"
     if event.value is None or event.expected is None:
         return f"{event.series} has left its usual course"
     state = f"{event.series} {comparison(event.value, event.expected, event.series)}"
     return f"{state}: {event.summary}" if event.summary else state
-
-
-def _state_of(member: Member) -> str:
-    if member.value is None or member.expected is None:
-        return f"{member.series} has stopped reporting"
-    return f"{member.series} {comparison(member.value, member.expected, member.series)}"

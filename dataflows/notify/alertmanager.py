@@ -22,6 +22,10 @@ class InvalidAlert(Exception):
     """Alertmanager took all the alerts but those that it calls invalid, which may be all."""
 
 
+class UnreadablePost(Exception):
+    """Alertmanager took none of the alerts, because a field of one, such as its link, is not in the right form."""
+
+
 class Alertmanager:
     """Not on urllib, which follows a redirect with a GET and so reports success for alerts that it has dropped."""
 
@@ -54,5 +58,7 @@ class Alertmanager:
         # Alertmanager gives its reason as JSON. A 400 in other words is from a proxy, or from a TLS port.
         if response.status == 400 and response.headers.get_content_type() == "application/json":
             raise InvalidAlert(answer)
+        if response.status == 422:
+            raise UnreadablePost(answer)
         if not 200 <= response.status < 300:
             raise NotDelivered(f"HTTP {response.status} {answer}".strip())

@@ -8,7 +8,7 @@ import logging
 import math
 import time
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from ..kafka.client import Client, KafkaError
 from .alarms import AlarmEvent, Subject
@@ -20,6 +20,16 @@ ASK_INTERVAL = 2.0
 FIRST_COMMIT = 600.0  # seconds after which a group with no offsets is taken not to be the job's
 
 log = logging.getLogger("hurstwatch")
+
+
+class JobProgress(Protocol):
+    def ends(self) -> Any:
+        """Where the job's input ends now."""
+        ...
+
+    def has_passed(self, ends: Any) -> bool | None:
+        """None if that cannot be told."""
+        ...
 
 
 class JobOffsets(NamedTuple):
@@ -43,12 +53,12 @@ class JobOffsets(NamedTuple):
 
 
 class Backlog:
-    def __init__(self, job: JobOffsets | None) -> None:
+    def __init__(self, job: JobProgress | None) -> None:
         self._job = job
         self._held: dict[Subject, AlarmEvent] = {}
         self._age = math.inf
         self._gained_at = self._ask_at = -math.inf
-        self._ends: dict[tuple[str, int], int] | None = None
+        self._ends: Any = None
 
     def __len__(self) -> int:
         return len(self._held)
@@ -60,7 +70,7 @@ class Backlog:
         if (not self._held and written > self._gained_at + SETTLE) or age < self._age - GAIN:
             self._age, self._gained_at, self._ends = age, min(written, time.time()), None
         self._held.pop(event.subject, None)
-        if event.state == "resolved" or age < OLD:
+        if event.is_over or age < OLD:
             return False
         self._held[event.subject] = event
         return True

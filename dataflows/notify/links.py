@@ -3,7 +3,8 @@
 import re
 from datetime import timedelta
 from string import Template
-from urllib.parse import quote
+from typing import Protocol
+from urllib.parse import quote, urlsplit
 
 import orjson
 
@@ -12,11 +13,16 @@ from ...operators.config.rules import COUNTER_SUFFIXES
 from ...operators.data.series_key import split_key
 from .alarms import AlarmEvent
 
-FIELDS = ("series", "name", "query", "query_json", "from", "to")
+FIELDS = ("id", "series", "name", "query", "query_json", "from", "to")
 LABEL = "label_"
 BEFORE, AFTER = timedelta(hours=3), timedelta(hours=1)
 _KEPT = "%/:=&?#+!$,;'@()*[]{}"  # of the template; braces may belong to a placeholder, and are encoded afterwards
+_HOST = re.compile(r"([\w.~%!&'()*+,;=:-]*@)?([\w.~-]+|\[[0-9A-Fa-f:.]+\])(:\d*)?", re.ASCII)
 _PLAIN_NAME = re.compile("[A-Za-z_][A-Za-z0-9_]*")
+
+
+class Link(Protocol):
+    def of(self, event: AlarmEvent) -> str: ...
 
 
 class ChartLink:
@@ -26,6 +32,8 @@ class ChartLink:
         self._template = Template(quote(template, safe=_KEPT))
         if not re.match(r"https?://[^/?#$\s]+[/?#]\S*$", template):
             raise HurstwatchError(f"chart URL {template!r} is not like https://HOST/PATH, with no spaces")
+        if problem := _problem(self._template.template):
+            raise HurstwatchError(f"chart URL {template!r} is no valid URI: {problem}")
         unknown = [
             name for name in self._template.get_identifiers() if name not in FIELDS and not name.startswith(LABEL)
         ]
@@ -37,6 +45,7 @@ class ChartLink:
         name, labels = split_key(event.chart_series)
         query = promql(name, labels)
         values = {
+            "id": event.id,
             "series": event.chart_series,
             "name": name,
             "query": query,
@@ -46,6 +55,18 @@ class ChartLink:
         } | {LABEL + re.sub("[^A-Za-z0-9_]", "_", label): value for label, value in labels.items()}
         fields = {field: quote(values.get(field, ""), safe="") for field in self._template.get_identifiers()}
         return self._template.substitute(fields).replace("{", "%7B").replace("}", "%7D")
+
+
+def _problem(address: str) -> str | None:
+    """What Alertmanager would refuse every alert for."""
+    if re.search("%(?![0-9A-Fa-f]{2})", address):
+        return "a % must begin an escape such as %20, so write %25 for the sign itself"
+    try:
+        parts = urlsplit(address)
+        parts.port  # noqa: B018
+    except ValueError as error:
+        return str(error)
+    return None if _HOST.fullmatch(parts.netloc) else "its host has a character that no host may have"
 
 
 def promql(name: str, labels: dict[str, str]) -> str:

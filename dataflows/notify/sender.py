@@ -4,14 +4,14 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from datetime import UTC, datetime, timedelta
 from itertools import islice
 
 from .alarms import AlarmEvent, Subject
-from .alert import to_alert
-from .alertmanager import Alertmanager, InvalidAlert, NotDelivered
-from .links import ChartLink
+from .alert import standing_for, to_alert
+from .alertmanager import Alertmanager, InvalidAlert, NotDelivered, UnreadablePost
+from .links import Link
 
 LEASE_RESENDS = 4  # As Prometheus does: an alert outlives three missed resends.
 MIN_LEASE_SECONDS = 60.0
@@ -24,12 +24,17 @@ log = logging.getLogger("hurstwatch")
 
 class Sender(threading.Thread):
     def __init__(
-        self, alertmanager: Alertmanager, labels: Mapping[str, str], resend: float, link: ChartLink | None = None
+        self,
+        alertmanager: Alertmanager,
+        labels: Mapping[str, str],
+        resend: float,
+        link: Link | None = None,
+        annotate: Callable[[AlarmEvent], dict[str, str]] | None = None,
     ) -> None:
         super().__init__(name=alertmanager.name, daemon=True)
         self.up = False
         self._alertmanager, self._labels, self._resend = alertmanager, labels, resend
-        self._link = link
+        self._link, self._annotate = link, annotate
         self._lease = timedelta(seconds=max(LEASE_RESENDS * resend, MIN_LEASE_SECONDS))
         self._firing: dict[Subject, AlarmEvent] = {}
         self._unsent: dict[Subject, AlarmEvent] = {}
@@ -50,7 +55,7 @@ class Sender(threading.Thread):
                 known = before is not None and before.id == event.id
                 event = event.model_copy(update={"seen_at": before.seen_at if before and known else now})
                 self._unsent[event.subject] = event
-                if event.state != "resolved":
+                if not event.is_over:
                     self._firing[event.subject] = event
                     if not known:
                         self._unheard.add(event.subject)
@@ -92,10 +97,9 @@ class Sender(threading.Thread):
             return list(islice(self._unsent.values(), BATCH_ALERTS))
 
     def _post(self, batch: list[AlarmEvent]) -> bool:
-        now = datetime.now(UTC)
         try:
-            self._alertmanager.post([to_alert(event, self._labels, now, self._lease, self._link) for event in batch])
-        except InvalidAlert as error:
+            self._post_with_links([each for event in batch for each in standing_for(event)])
+        except (InvalidAlert, UnreadablePost) as error:
             log.error("Alertmanager at %s refused some or all of %d alerts: %s", self.name, len(batch), error)
             self.up = False
             return True  # Trying again at once would not help. What is open comes again with the next resend.
@@ -109,3 +113,16 @@ class Sender(threading.Thread):
             log.info("Alertmanager at %s takes alerts", self.name)
         self.up = True
         return True
+
+    def _post_with_links(self, events: list[AlarmEvent]) -> None:
+        """A page never waits on its link."""
+        alerts = [to_alert(event, self._labels, datetime.now(UTC), self._lease, self._link) for event in events]
+        for alert, event in zip(alerts, events, strict=True):
+            alert["annotations"] |= self._annotate(event) if self._annotate else {}
+        try:
+            self._alertmanager.post(alerts)
+        except UnreadablePost as error:
+            log.error("Alertmanager at %s cannot read the alerts, so they go without their links: %s", self.name, error)
+            self._alertmanager.post(
+                [{name: alert[name] for name in alert.keys() - {"generatorURL"}} for alert in alerts]
+            )

@@ -1,8 +1,8 @@
 """What one sample tells about its group. Most tell nothing, so only a few in a hundred become a record.
 
 A sample can tell two things. Its *surprise* is how large its deviation is beside the series' earlier ones, and counts
-when several series have it at once, whether or not any of them alarms. Its *persistence* builds up while the series'
-alarm stays open, and lets one series speak for its group.
+when several series have it at once, whether or not any of them alarms. Its *persistence* grows for as long as an
+alarming series stays off, and lets one series speak for its group.
 """
 
 import math
@@ -26,30 +26,48 @@ FIRST_SAMPLES = 30  # until it has seen so many, the band stands in for the seri
 BAND_IN_RMS = 4.0
 SHIFT_SHARE = 0.5  # of what the sensitivity adds to a threshold
 
-# persistence follows ALARMING + DISTANCE_WEIGHT ln(deviation / width of the band) + a part of the score's excess
+# persistence follows ALARMING + DISTANCE_WEIGHT ln(deviation / width of the band) + a part of the score's excess,
+# and gains GROWTH ln(1 + the time that the series has been off / GROWTH_TIME)
 ALARMING, DISTANCE_WEIGHT, EXCESS_WEIGHT = 3.5, 1.25, 0.7
 BUILD_UP = 300.0  # seconds
+GROWTH, GROWTH_TIME = 1.5, 900.0
 LEAST_PERSISTENCE = 1.0
 
 # Every series answers once in this many seconds, each at a moment of its own. That tells how large each group is.
 ROLL_CALL = 3600
 
-MEMORY = record(rms="f4", peak="f4", persistence="f4", samples="u2")  # of one series
-SAMPLE, JOINED, SILENT, RETURNED = range(4)
+# Of one series. The last five are about its open alarm: for how long it has been open and off, and its worst sample.
+MEMORY = record(
+    rms="f4", peak="f4", samples="u2", persistence="f4", lasted="f4", off_for="f4", value="f8", expected="f8"
+)
+(
+    SAMPLE,
+    JOINED,  # a series' first sample
+    SILENT,  # a `no_data` alarm opened
+    RETURNED,
+    LEFT,  # a series stopped before it was old enough to be missed
+    EVICTED,  # a silent series was forgotten
+    SETTLED,  # an alarm closed because its level is the new normal
+    RUNNING_OUT,  # a sample under an open `limit` alarm; `expected` holds the limit, and `excess` its side
+    CALL,  # a sample of an edge of the call graph
+) = range(9)
 EVIDENCE = record(
     series="u8",  # hashes of the keys
     group="u8",
     minute="i8",  # in which it counts
     time="f8",  # of the sample; for a silence, of the last sample
-    value="f8",
+    value="f8",  # of an alarming series that is within its band just now, these are of its worst sample
     expected="f8",
     surprise="f4",
     persistence="f4",
+    excess="f4",  # the score less the threshold
+    lasted="f4",  # seconds since the alarm opened
+    seconds_left="f4",  # until the limit
     step="f4",
     kind="i1",
     ready="?",  # past its warm-up and not muted, so its group is being watched
     alarm="?",  # the series has an open alarm
-    answers="?",  # the roll call
+    answers="?",  # the roll call, which counts only the series whose silence would alarm
     pages_alone="?",
 )
 
@@ -66,34 +84,50 @@ def weigh(memories: NDArray, samples: Arrays, results: Arrays, out: NDArray, pla
     """Write a record to `out` for each sample that tells something, and its index to `places`. Returns how many.
 
     `excess` is the score less the threshold, and `shift` is what the series' sensitivity added to that threshold.
+    `missed` says whether the series' silence would alarm.
     """
-    rows, series, times, excess, shift = samples
+    rows, series, times, excess, shift, missed = samples
     scored, values, expected, low, high, alarms, steps, first, ready, eligible = results
     count = 0
     for i in range(len(times)):
         memory: Record = memories[rows[i]]
         if first[i]:
-            memory.rms, memory.peak, memory.persistence, memory.samples = 0, 0, 0, 0
-        surprise, persistence, alarm = 0.0, 0.0, alarms[i] and eligible[i]
+            memory.rms, memory.peak, memory.samples = 0, 0, 0
+        if not alarms[i]:
+            memory.persistence, memory.lasted, memory.off_for = 0, 0, 0
+        surprise, persistence, outside, lasted = 0.0, 0.0, False, memory.lasted
         if scored[i]:
             deviation = min(abs(values[i] - expected[i]), 1e30)
             width = high[i] - expected[i] if values[i] > expected[i] else expected[i] - low[i]
+            outside = eligible[i] and deviation > width
             if eligible[i] and deviation > NEAREST * width:
                 surprise = _surprise(memory, deviation, width) - SHIFT_SHARE * shift[i]
-            persistence = _persist(memory, _alarming(deviation, width, excess[i]) if alarm else 0.0, steps[i])
+            if alarms[i]:
+                if not lasted or (eligible[i] and deviation > abs(memory.value - memory.expected)):
+                    memory.value, memory.expected = values[i], expected[i]
+                off = outside or (eligible[i] and excess[i] > 0)
+                persistence = _persist(memory, _alarming(deviation, width, excess[i]) if off else 0.0, steps[i])
             _remember(memory, deviation, steps[i])
         surprise = surprise if surprise >= LEAST_SURPRISE else 0.0
-        answers = (times[i] + series[i] % np.uint64(ROLL_CALL)) % ROLL_CALL < steps[i]
-        if surprise > 0 or alarm or answers or first[i]:
+        alarm, called = alarms[i] and ready[i], (times[i] - roll_call_second(series[i])) % ROLL_CALL < steps[i]
+        if surprise > 0 or alarm or called or first[i]:
             each = out[count]
             each.series, each.minute, each.time, each.step = series[i], times[i] // 60, times[i], steps[i]
-            each.value, each.expected, each.surprise = values[i], expected[i], surprise
-            each.persistence = persistence if alarm and persistence >= LEAST_PERSISTENCE else 0.0
+            each.value = memory.value if alarm and not outside else values[i]
+            each.expected = memory.expected if alarm and not outside else expected[i]
+            each.surprise, each.persistence = surprise, persistence if persistence >= LEAST_PERSISTENCE else 0.0
+            each.excess, each.lasted, each.seconds_left = excess[i], lasted, 0
             each.kind, each.ready = JOINED if first[i] else SAMPLE, ready[i]
-            each.alarm, each.answers, each.pages_alone, each.group = alarm, answers, False, 0
+            each.alarm, each.answers, each.pages_alone, each.group = alarm, called and missed[i], False, 0
             places[count] = i
             count += 1
     return count
+
+
+@inlined
+def roll_call_second(series: int) -> int:
+    """A series answers with its first sample from this second of each hour on."""
+    return (ROLL_CALL - np.int64(series % np.uint64(ROLL_CALL))) % ROLL_CALL  # pyright: ignore[reportReturnType]
 
 
 @inlined
@@ -113,16 +147,20 @@ def _surprise(memory: Record, deviation: float, width: float) -> float:
 @inlined
 def _alarming(deviation: float, width: float, excess: float) -> float:
     """A score far above the threshold adds little, since models differ most there."""
-    score = EXCESS_WEIGHT * math.log1p(excess / 2) if excess > 0 else excess
-    return max(0.0, ALARMING + DISTANCE_WEIGHT * math.log(max(_ratio(deviation, width), 1.0)) + score)
+    score = EXCESS_WEIGHT * math.log1p(max(excess, 0.0) / 2)
+    return ALARMING + DISTANCE_WEIGHT * math.log(max(_ratio(deviation, width), 1.0)) + score
 
 
 @inlined
 def _persist(memory: Record, level: float, step: float) -> float:
-    if level > 0 or memory.persistence > 0:
-        persistence = level + (memory.persistence - level) * math.exp(-step / BUILD_UP)
-        memory.persistence = persistence if persistence > 0.01 else 0.0
-    return min(memory.persistence, level)
+    """`level` is zero while the series is not off."""
+    memory.persistence = level + (memory.persistence - level) * math.exp(-step / BUILD_UP)
+    memory.lasted += max(step, 1e-3)
+    if level == 0:
+        return 0.0
+    grown = GROWTH * math.log1p(memory.off_for / GROWTH_TIME)
+    memory.off_for += step
+    return min(memory.persistence, level) + grown
 
 
 @inlined

@@ -12,14 +12,11 @@ TYPICAL_HOURS = 168
 FIRST_TYPICAL, FIRST_HOURS = 4.0, 6
 LEAST_TYPICAL, LARGEST_RISE = 0.75, 4.0
 
-DAILY, WEEKLY, MONTHLY, NEVER_SEEN = range(1, 5)
-WEEKLY_FROM, MONTHLY_FROM = 4, 14  # days between recurrences
 CLEAR_RECORD = 1.5  # a healthy group sets a narrow record about once a month
 
 HISTORY = record(
     hour="i4",
     typical="f4",
-    silent_days="u4",  # a bit for each day, from today back
     hours="u1",  # that `typical` is the mean of
     this_hour="u1",
     today="u1",
@@ -43,7 +40,6 @@ def turn_to(history: Record, hour: int) -> bool:
         for age in range(DAYS - 1, 0, -1):
             history.peaks[age] = history.peaks[age - 1]
         history.peaks[0], history.today = history.today, 0
-        history.silent_days <<= 1
     history.hour = hour
     return passed > 0
 
@@ -88,21 +84,8 @@ def usual_peak(history: Record) -> float:
 
 
 @inlined
-def severity_of(history: Record, pooled: float) -> int:
+def days_above(history: Record, pooled: float) -> int:
+    """The days that reached as much, or -1 if none came near."""
     if not days_reaching(history, max(1, int((pooled - CLEAR_RECORD) / PEAK_UNIT))):
-        return NEVER_SEEN
-    return _by_recurrence(history, days_reaching(history, _level(pooled)))
-
-
-@inlined
-def severity_of_silence(history: Record) -> int:
-    days = 0
-    for age in range(1, DAYS + 1):
-        days += (history.silent_days >> age) & 1 != 0
-    return _by_recurrence(history, days) if days else NEVER_SEEN
-
-
-@inlined
-def _by_recurrence(history: Record, days: int) -> int:
-    every = (days_reaching(history, 1) + 1) / (days + 1)
-    return MONTHLY if every >= MONTHLY_FROM else WEEKLY if every >= WEEKLY_FROM else DAILY
+        return -1
+    return days_reaching(history, _level(pooled))

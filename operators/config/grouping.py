@@ -16,3 +16,8 @@ class GroupOptions(BaseModel):
 
     group_by: Annotated[tuple[str, ...] | None, BeforeValidator(_listed)] = None
     pages_per_week: float | None = Field(default=None, gt=0)
+    calls: dict[str, Annotated[tuple[str, ...], BeforeValidator(_listed)]] = {}
+
+    def __hash__(self) -> int:
+        """Frozen options have always been hashable, and a dict is not."""
+        return hash((self.group_by, self.pages_per_week, frozenset(self.calls.items())))

@@ -22,6 +22,8 @@ from .mute import Mute
 
 COUNTER_SUFFIXES = ("_total", "_count", "_sum", "_bucket", "_counter")  # Telegraf names a field after its type
 RISING = -1  # in place of a kind: undeclared, and a counter by its course
+EDGE = -2  # likewise: it only says who calls whom
+CALLS = "service_calls"  # the name of such a series
 MUTE_HORIZON = 8 * 86_400  # how far ahead daily windows that join up are followed
 
 
@@ -86,6 +88,7 @@ class Rule(BaseModel):
     holidays: Holidays | None = None
     page_alone: bool | None = None
     drop_labels: tuple[str, ...] = ()
+    limit: float | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -111,13 +114,15 @@ class Policy:
     mute: tuple[Mute, ...]
     page_alone: bool = False
     undeclared: bool = False  # only its course can tell whether it is a counter
+    limit: float | None = None
+    edge: bool = False  # of the call graph, so it never alarms
 
     def _spans(self, since: float, until: float) -> list[tuple[float, float]]:
         zone = ZoneInfo(self.options.time_zone)
         return sorted(span for window in self.mute for span in window.spans(since, until, zone))
 
     def muted(self, times: NDArray[np.float64]) -> NDArray[np.bool_]:
-        muted = np.zeros(len(times), np.bool_)
+        muted = np.full(len(times), self.edge)
         for start, end in self._spans(times.min(), times.max()):
             muted |= (times >= start) & (times < end)
         return muted
@@ -143,6 +148,8 @@ class Policies:
     def number_of(self, key: str, kind: int, only_rises: bool = False) -> int:
         name, labels = split_key(key)
         fitting = tuple(position for position, rule in enumerate(self._rules) if rule.fits(key, labels))
+        if name == CALLS:
+            return self._number(fitting, EDGE)
         return self._number(fitting, kind or kind_by_name(name) or (RISING if only_rises else UNDECLARED))
 
     def known(self) -> list[tuple[tuple[int, ...], int]]:
@@ -165,4 +172,5 @@ class Policies:
         mute = tuple(window for rule in rules for window in rule.mute)
         ignore, page_alone = said.get("ignore", False), said.get("page_alone", False)
         undeclared = "type" not in said and kind in (UNDECLARED, RISING)
-        return Policy(fitting, options, ignore, said.get("silence", "alarm"), mute, page_alone, undeclared)
+        silence = "ignore" if kind == EDGE else said.get("silence", "alarm")
+        return Policy(fitting, options, ignore, silence, mute, page_alone, undeclared, said.get("limit"), kind == EDGE)

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any, Literal, NamedTuple
@@ -30,7 +31,7 @@ class Event:
     """An alarm that opens or closes. Times are epoch seconds, in event time."""
 
     state: Literal["firing", "resolved"]
-    kind: Literal["deviation", "no_data"]
+    kind: Literal["deviation", "no_data", "limit"]
     series: str
     started_at: float
     timestamp: float
@@ -47,6 +48,8 @@ class Event:
     summary: str | None = None
     time_scale: float | None = None
     since: float | None = None
+    limit: float | None = None
+    seconds_left: float | None = None
 
     @property
     def id(self) -> str:
@@ -81,6 +84,8 @@ class Event:
                 "time_scale": _rounded(self.time_scale, 6),
                 "since": rfc3339(self.since),
             }
+        if self.kind == "limit":
+            fields |= {"summary": self.summary, "limit": self.limit, "seconds_left": _rounded(self.seconds_left, 3)}
         if self.state == "resolved":
             peak = None if self.peak_score is None else {"score": _rounded(self.peak_score), "value": self.peak_value}
             fields |= {"reason": self.reason, "peak": peak}
@@ -118,6 +123,7 @@ class Evidence(NamedTuple):
     records: NDArray[np.void]  # see models/pooling/evidence.py
     names: NDArray[np.object_]  # the series of each
     history_until: float = -math.inf  # what happened before this teaches, but pages nobody
+    sources: Mapping[tuple[int, float], str] = {}  # see Samples.sources; by a record's series and time
 
 
 class Finding(NamedTuple):

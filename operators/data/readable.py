@@ -67,5 +67,20 @@ def comparison(value: float, expected: float, series: str) -> str:
     return "is {}, expected {}".format(*next((pair for pair in pairs if pair[0] != pair[1]), pairs[0]))
 
 
+def running_out(limit: float, seconds_left: float, upwards: bool, series: str) -> str:
+    """A share that is used up is full, whether it counts what is used or what is free.
+
+    >>> running_out(100, 10_000, True, "disk_used_percent"), running_out(0, 0, False, "disk_available_ratio")
+    ('full in about 3 hours', 'full')
+    >>> running_out(500, 1300, True, "connections")
+    'at its limit of 500 in about 20 minutes'
+    """
+    bound = readable(limit, series)
+    free = re.search("free|avail", split_key(series)[0].lower()) and limit == 0
+    text = "full" if (bound == "100%" if upwards else free) else f"at its limit of {bound}"
+    minutes, hours = max(5, 5 * round(seconds_left / 300)), round(seconds_left / 3600)
+    return text + f" in about {f'{minutes} minutes' if minutes < 100 else f'{hours} hours'}" * (seconds_left > 0)
+
+
 def _unit_of_zero(scale: Scale) -> tuple[float, str]:
     return next(step for step in scale if step[0] == 1)

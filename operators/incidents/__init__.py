@@ -1,1 +1,1 @@
-"""The machinery of `group`: evidence waits for its minute, groups are judged, and incidents form and page."""
+"""The parts of `group`: evidence is pooled by group and minute, and incidents form from the groups that stand out."""

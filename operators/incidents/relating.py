@@ -1,57 +1,74 @@
-"""Which groups that go wrong in the same minute belong together."""
+"""Which groups belong together: those that begin to go wrong too near to each other for chance.
 
-from collections import defaultdict
-from collections.abc import Sequence
+Incidents begin at some rate. So within a gap, and among the groups that share a label, a certain number would begin
+by chance. If that is a small share of those that did begin, they have one cause.
+"""
 
-from .case import Case
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+
+from .calls import CallGraph
+from .candidate import Candidate
 from .fleet import EVERYTHING, Fleet
 from .membership import Trait
-from .suspect import Suspect
+from .open_incident import OpenIncident
 
+BY_CHANCE = 0.05
+# The longest gap between onsets, in seconds, for groups that have nothing in common, share a telling label, depend on
+# one another, or are one service.
+UNRELATED, LABELLED, CALLING, SAME = 300.0, 900.0, 1800.0, 3600.0
 # Groups that are each below the bar open an incident if they are this many, and this share of those with some trait.
 CROWD, CROWD_SHARE = 3, 1 / 3
 
 
-def crowded(weak: Sequence[Suspect], fleet: Fleet) -> set[int]:
+def crowded(weak: Sequence[Candidate], fleet: Fleet) -> set[int]:
     """The groups that are too many for chance."""
     if len(weak) < CROWD:
         return set()
-    crowds = (
-        sharing
-        for trait, sharing in (_by_trait(weak) | {EVERYTHING: weak}).items()
-        if fleet.having(trait) >= CROWD and len(sharing) >= max(CROWD, CROWD_SHARE * fleet.having(trait))
-    )
-    return {suspect.verdict.group for crowd in crowds for suspect in crowd}
+    sharing: dict[Trait, list[int]] = defaultdict(list)
+    for candidate in weak:
+        for trait in (EVERYTHING, *candidate.traits):
+            sharing[trait].append(candidate.score.group)
+    large = (trait for trait in sharing if fleet.having(trait) >= CROWD)
+    crowds = (sharing[trait] for trait in large if len(sharing[trait]) >= max(CROWD, CROWD_SHARE * fleet.having(trait)))
+    return {group for crowd in crowds for group in crowd}
 
 
-def clusters(suspects: Sequence[Suspect], fleet: Fleet) -> list[list[Suspect]]:
-    """Split by telling traits, those first that cover many of the suspects and few other groups."""
-    shared = {trait: each for trait, each in _by_trait(suspects).items() if len(each) > 1 and fleet.is_telling(trait)}
+class Relations:
+    """For the groups that reach the bar in one minute."""
 
-    def fit(trait: Trait) -> float:
-        return len(shared[trait]) ** 2 / max(fleet.having(trait), len(shared[trait]))
+    def __init__(self, strong: Sequence[Candidate], fleet: Fleet, calls: CallGraph) -> None:
+        self._fleet, self._calls = fleet, calls
+        self._sharing = Counter(trait for candidate in strong for trait in (EVERYTHING, *candidate.traits))
 
-    found: list[list[Suspect]] = []
-    placed: set[Suspect] = set()
-    for trait in sorted(shared, key=lambda trait: (-fit(trait), trait)):
-        if len(left := [suspect for suspect in shared[trait] if suspect not in placed]) > 1:
-            found.append(left)
-            placed.update(left)
-    return found + [[suspect] for suspect in suspects if suspect not in placed]
+    def closest(self, candidate: Candidate, incidents: Iterable[OpenIncident], strong: bool) -> OpenIncident | None:
+        """The incident that it belongs to. One below the bar needs more in common with it than the time."""
+        best, least = None, BY_CHANCE
+        for incident in () if candidate.alone else incidents:
+            if not incident.alone and (chance := self._chance(candidate, incident, strong)) < least:
+                best, least = incident, chance
+        return best
 
+    def _chance(self, candidate: Candidate, incident: OpenIncident, strong: bool) -> float:
+        gap = max(incident.first_onset - candidate.onset, candidate.onset - incident.last_onset, 0)
+        step, fleet = max(candidate.score.step, 60), self._fleet
+        if gap <= max(SAME, step) and self._is_linked(candidate, incident, gap <= max(CALLING, step)):
+            return 0.0
+        circles = [EVERYTHING] if strong and gap <= max(UNRELATED, step) else []
+        if gap <= max(LABELLED, step) and (strong or len(incident.until) > 1):
+            circles += filter(fleet.is_telling, candidate.traits & incident.marks)
+        expected = fleet.onset_rate(candidate.score.minute) * (gap + step) / 60
+        return min((expected * fleet.share(each) / max(self._sharing[each], 1) for each in circles), default=math.inf)
 
-def marks(case: Case, fleet: Fleet) -> set[Trait]:
-    """The traits of which a group needs one to join a case. Once it has a few groups, only the rarest will do."""
-    telling = {trait for trait in case.traits if fleet.is_telling(trait)}
-    shared = [trait for trait in telling if fleet.having(trait) >= len(case.until)]
-    if len(case.until) < CROWD or not shared:
-        return telling
-    return {min(shared, key=lambda trait: (fleet.having(trait), trait))}
-
-
-def _by_trait(suspects: Sequence[Suspect]) -> dict[Trait, Sequence[Suspect]]:
-    found: dict[Trait, list[Suspect]] = defaultdict(list)
-    for suspect in suspects:
-        for trait in suspect.traits:
-            found[trait].append(suspect)
-    return dict(found)
+    def _is_linked(self, candidate: Candidate, incident: OpenIncident, by_calls: bool) -> bool:
+        own, reaches = candidate.identity, self._calls.reaches
+        return bool(own.name) and any(
+            own.is_same(other)
+            or (
+                by_calls
+                and own.shares_cluster(other)
+                and (reaches(own.name, other.name) or reaches(other.name, own.name))
+            )
+            for other in incident.identities.values()
+        )

@@ -1,106 +1,179 @@
-"""Follows the verdicts minute by minute, and opens, grows and ends incidents. It knows of no budget."""
+"""Follows the groups' scores minute by minute, and opens, grows and ends incidents. It knows of no budget."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
+from ...models.pooling.evidence import CALL, SETTLED
 from ...models.pooling.history import MINUTES_A_DAY
-from ...models.pooling.pool import bar_for
+from ...models.pooling.pool import LONGEST_SILENCE, bar_for
 from ..data.incident import Incident
-from .case import Case
+from .calls import CallGraph
+from .candidate import Candidate, GroupScore, candidate_of, traits_of
 from .fleet import Fleet
-from .jury import Judged
 from .membership import Membership
-from .relating import clusters, crowded, marks
-from .suspect import Suspect, Verdict
+from .open_incident import Muted, OpenIncident
+from .pooling import Pooled
+from .relating import SAME, Relations, crowded
+from .silent_groups import SilentGroups
 
-JOINING_MINUTES = 15  # an incident takes in new groups for this long after it last did
-WIDESPREAD = 4  # so many incidents within those minutes are no coincidence, whatever their labels
+# A group stays in its incident until it has been calm for this many minutes, and this many of its steps. An alarm has
+# been calm for a while when it closes, so the incident outlasts it only by those steps.
+CALM_MINUTES, CALM_STEPS = 30, 3
 
 
 class Tracker:
     """Gives an event for every change to an incident, however slight."""
 
-    def __init__(self, membership: Membership, state: dict[str, Any] | None = None) -> None:
+    def __init__(
+        self, membership: Membership, calls: Mapping[str, Sequence[str]], state: dict[str, Any] | None = None
+    ) -> None:
+        state = state or {}
         self._membership = membership
-        self._fleet = Fleet(state and state["fleet"])
-        self._cases = [Case.resume(each) for each in state["cases"]] if state else []
+        self.fleet = Fleet(state.get("fleet"))
+        self.silent_groups = SilentGroups(state.get("silent_groups"))
+        self.calls = CallGraph(calls, state.get("calls"))
+        self.incidents = [OpenIncident.resume(each) for each in state.get("cases", ())]
+        self.muted: Muted = lambda _: False
 
     def state(self) -> dict[str, Any]:
-        return {"fleet": self._fleet.state(), "cases": [case.state() for case in self._cases]}
+        return {
+            "fleet": self.fleet.state(),
+            "silent_groups": self.silent_groups.state(),
+            "calls": self.calls.state(),
+            "cases": [incident.state() for incident in self.incidents],
+        }
 
-    def follow(self, judged: Judged) -> Iterator[Incident]:
-        for minute, verdicts in groupby(map(Verdict._make, judged.verdicts.tolist()), lambda verdict: verdict.minute):
-            yield from self._end_cases(minute)
-            yield from self._follow_minute(minute, [Suspect(each, judged, self._membership) for each in verdicts])
-        yield from self._end_cases(judged.until)
+    def follow(self, pooled: Pooled) -> Iterator[Incident]:
+        for old, new in pooled.renamed.items():
+            for part in (self.silent_groups, *self.incidents):
+                part.rename(old, new)
+        for minute, scores in groupby(map(GroupScore._make, pooled.scores.tolist()), lambda score: score.minute):
+            yield from self._end_incidents(minute)
+            yield from self._follow_minute(minute, list(scores), pooled)
+        yield from self._end_incidents(pooled.until)
 
-    def forget_cases(self) -> None:
-        self._cases = []
+    def forget_trouble(self) -> None:
+        self.incidents = []
+        self.silent_groups.forget_trouble()
 
-    def _end_cases(self, minute: int) -> Iterator[Incident]:
-        for case in sorted((case for case in self._cases if case.ends <= minute), key=lambda case: case.ends):
-            self._cases.remove(case)
-            yield case.event("resolved", 60.0 * case.ends)
+    def is_established(self, stayed: bool, since: int) -> bool:
+        """Whether a group is one that stays, and not one that comes and goes."""
+        return stayed or self.fleet.is_from_the_start(since)
 
-    def _follow_minute(self, minute: int, suspects: list[Suspect]) -> Iterator[Incident]:
-        for suspect in suspects:
-            if suspect.verdict.first_today:
-                self._fleet.count(minute // MINUTES_A_DAY, suspect.traits)
-        before = {case.id: _extent(case) for case in self._cases}
-        bar = bar_for(self._fleet.size)
+    def _end_incidents(self, minute: int) -> Iterator[Incident]:
+        for incident in sorted((each for each in self.incidents if each.ends <= minute), key=lambda each: each.ends):
+            self.incidents.remove(incident)
+            yield incident.event("resolved", 60.0 * incident.ends, self.calls)
+
+    def _follow_minute(self, minute: int, scores: list[GroupScore], pooled: Pooled) -> Iterator[Incident]:
+        self.calls.turn_to(minute // MINUTES_A_DAY)
+        for score in scores:
+            if score.first_today:
+                self.fleet.count(minute, traits_of(pooled.names[score.fresh], _is_alone(score, pooled)))
+        before, bar = {incident.id: incident.extent() for incident in self.incidents}, bar_for(self.fleet.size)
         strong, weak = [], []
-        for suspect in sorted(suspects, key=lambda suspect: -suspect.verdict.strength):
-            verdict = suspect.verdict
-            case = next((case for case in self._cases if case.holds(verdict.group, minute)), None)
-            is_strong = verdict.certain or verdict.strength >= bar
-            if case and (is_strong or verdict.unusual):
-                case.take(suspect)
-            elif case and (verdict.disturbed or verdict.heard):
-                case.prolong(suspect)
-            elif is_strong or verdict.unusual:
-                (strong if is_strong else weak).append(suspect)
+        for score in scores:
+            holding = [incident for incident in self.incidents if incident.holds(score.group, minute)]
+            for candidate in self._candidates(score, pooled, holding, bar):
+                if left := self._keep(candidate, holding, bar):
+                    (strong if left.score.certain or left.score.strength >= bar else weak).append(left)
         if strong or weak:
-            self._place(minute, strong, weak)
-        for case in self._cases:
-            case.settle()
-            if _extent(case) != before.get(case.id):
-                yield case.event("updated" if case.id in before else "firing", 60.0 * (minute + 1))
+            self._place(minute, *(sorted(each, key=lambda one: -one.score.strength) for each in (strong, weak)))
+        for incident in self.incidents:
+            incident.settle()
+            if incident.extent() != before.get(incident.id):
+                yield incident.event("updated" if incident.id in before else "firing", 60.0 * (minute + 1), self.calls)
 
-    def _place(self, minute: int, strong: list[Suspect], weak: list[Suspect]) -> None:
-        crowd = crowded(weak, self._fleet)
-        strong += [suspect for suspect in weak if suspect.verdict.group in crowd]
-        found = clusters(self._join(minute, self._cases, strong), self._fleet)
-        young = [case for case in self._cases if minute - case.opened <= JOINING_MINUTES]
-        if found and len(found) + len(young) >= WIDESPREAD:
-            together = sorted((each for cluster in found for each in cluster), key=lambda each: -each.verdict.strength)
-            self._fill(young[0] if young else None, together).widespread = True
-        else:
-            for cluster in found:
-                self._fill(None, cluster)
-        several = [case for case in self._cases if len(case.until) > 1 and not case.widespread]
-        self._join(minute, several, [suspect for suspect in weak if suspect.verdict.group not in crowd])
+    def _candidates(
+        self, score: GroupScore, pooled: Pooled, holding: list[OpenIncident], bar: float
+    ) -> Iterator[Candidate]:
+        """What the group has to add in this minute. Whatever only keeps its incidents open is dealt with here."""
+        records = pooled.evidence[score.fresh : score.end]
+        if score.news and records[0]["kind"] == CALL:
+            if (records["value"] > 0).any():
+                self.calls.learn(pooled.names[score.fresh], score.minute // MINUTES_A_DAY)
+            return
+        if score.news:
+            yield from self._follow_news(score, pooled, holding)
+        for incident in holding:
+            if score.alarmed and not incident.series.isdisjoint(records["series"][records["alarm"]].tolist()):
+                incident.prolong(score.group, _calm_from(score, CALM_STEPS))
+        if holding and score.disturbed:
+            holding[-1].prolong(score.group, _calm_from(score))
+        if score.certain or score.unusual or score.strength >= bar:
+            yield candidate_of(score, pooled, self._membership)
 
-    def _join(self, minute: int, cases: Sequence[Case], suspects: list[Suspect]) -> list[Suspect]:
-        """Add suspects to the growing cases that they are related to. Returns the others."""
-        for case in cases:
-            if suspects and minute - case.grew <= JOINING_MINUTES:
-                wanted, left = marks(case, self._fleet), []
-                for suspect in suspects:
-                    if case.widespread or not wanted.isdisjoint(suspect.traits):
-                        case.take(suspect)
-                    else:
-                        left.append(suspect)
-                suspects = left
-        return suspects
+    def _follow_news(self, score: GroupScore, pooled: Pooled, holding: list[OpenIncident]) -> Iterator[Candidate]:
+        records = pooled.evidence[score.fresh : score.end]
+        for incident in holding:
+            if not incident.series.isdisjoint(records["series"][records["kind"] == SETTLED].tolist()):
+                incident.reason = "new_normal"
+        alone = bool(records[0]["pages_alone"])
+        outcome = self.silent_groups.follow(score, pooled, alone or self.is_established(score.stayed, score.since))
+        if outcome and outcome.observations:
+            yield Candidate(outcome.score, outcome.observations, self._membership, alone)
+        elif outcome and outcome.ended:
+            for incident in holding:
+                incident.until[score.group] = min(incident.until[score.group], _calm_from(score))
+                incident.reason = outcome.ended
 
-    def _fill(self, case: Case | None, suspects: Sequence[Suspect]) -> Case:
-        if case is None:
-            self._cases.append(case := Case.begin(suspects[0]))
-        for suspect in suspects:
-            case.take(suspect)
-        return case
+    def _keep(self, candidate: Candidate, holding: list[OpenIncident], bar: float) -> Candidate | None:
+        """Add it to its group's open incidents. Returns what is left: all of it, or trouble that began much later."""
+        left: Candidate | None = candidate
+        for incident in holding:
+            assert left
+            fresh = left.without(incident.series)
+            if incident is holding[-1] and not (fresh and _is_new_trouble(fresh, incident, bar)):
+                self._take(incident, left)
+                return None
+            if own := left.without({each.id for each in left.observations} - incident.series):
+                self._take(incident, own)
+            if not (left := fresh):
+                break
+        return left
+
+    def _place(self, minute: int, strong: list[Candidate], weak: list[Candidate]) -> None:
+        crowd = crowded(weak, self.fleet)
+        strong += [candidate for candidate in weak if candidate.score.group in crowd]
+        relations, before = Relations(strong, self.fleet, self.calls), len(self.incidents)
+        for candidate in strong:
+            if not (incident := relations.closest(candidate, self._joinable(candidate), strong=True)):
+                self.incidents.append(incident := OpenIncident.begin(candidate))
+            self._take(incident, candidate)
+        for candidate in weak if self.incidents else ():
+            if candidate.score.group not in crowd and (
+                incident := relations.closest(candidate, self._joinable(candidate), strong=False)
+            ):
+                self._take(incident, candidate)
+        if len(self.incidents) > before:
+            self.fleet.note_onset(minute)
+
+    def _joinable(self, candidate: Candidate) -> Iterator[OpenIncident]:
+        """What is muted and what is not stay apart, so that a mute neither hides other trouble nor leaks into it."""
+        muted, group = all(self.muted(each.series) for each in candidate.observations), candidate.score.group
+        for incident in self.incidents:
+            own = group in incident.until and incident.opened == candidate.score.minute
+            if own or muted == all(self.muted(each.series) for each in incident.listed()):
+                yield incident
+
+    def _take(self, incident: OpenIncident, candidate: Candidate) -> None:
+        score = candidate.score
+        calm = _calm_from(score, CALM_STEPS if score.alarmed and not score.disturbed else CALM_MINUTES)
+        incident.take(candidate, score.minute + LONGEST_SILENCE if candidate.silent else calm, self.muted)
 
 
-def _extent(case: Case) -> tuple[float, ...]:
-    return case.peak, case.severity, len(case.until)
+def _is_alone(score: GroupScore, pooled: Pooled) -> bool:
+    return int(pooled.evidence[score.fresh]["series"]) == score.group
+
+
+def _calm_from(score: GroupScore, minutes: int = CALM_MINUTES) -> int:
+    return score.minute + 1 + max(minutes, math.ceil(CALM_STEPS * score.step / 60))
+
+
+def _is_new_trouble(fresh: Candidate, incident: OpenIncident, bar: float) -> bool:
+    """An incident that lasts, such as a full disk, must not hide the next outage of its group."""
+    first = fresh.observations[0]
+    alone_enough = fresh.silent or first.seconds_left is not None or first.persistence - fresh.score.usual >= bar
+    return alone_enough and not fresh.alone and fresh.onset > incident.last_onset + max(SAME, fresh.score.step)

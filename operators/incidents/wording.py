@@ -2,42 +2,48 @@
 
 from collections.abc import Mapping, Sequence
 
-from ...models.pooling.history import NEVER_SEEN
-from ..data.incident import RARITIES, Member
-from ..data.readable import comparison
+from ..data.incident import NEVER_SEEN, TOO_NEW, Incident, Member
+from ..data.readable import comparison, readable, running_out
 from ..data.series_key import series_key, split_key
 from .membership import NAME
 
 LONGEST_PART = 200  # characters of a key or a list of labels
 
 
-def summary(
-    shared: Mapping[str, str],
-    groups: Sequence[Mapping[str, str]],
-    members: Sequence[Member],
-    counts: tuple[int, int],
-    severity: int,
-    days: int,
-) -> str:
-    """Where, what to look at first, and how rare it is. `counts` has the groups and the members in all."""
-    first, (group_count, member_count) = members[0], counts
-    alone = NAME in groups[0]
-    said = shared if group_count > 1 else {} if alone else groups[0]
+def summary(incident: Incident, one_thing: bool) -> str:
+    """Where, what to look at first, and how rare it is. `one_thing`: all its groups are one service or host."""
+    first, groups, count = incident.members[0], incident.groups, incident.member_count
+    several = incident.group_count > 1 and not one_thing
+    said = incident.labels if several else {} if NAME in groups[0] else groups[0]
     name, labels = split_key(first.series)
     series = _shortened(series_key(name, {label: value for label, value in labels.items() if label not in said}))
-    if first.value is None or first.expected is None:
-        what = f"{series} has stopped reporting"
-    else:
-        what = f"{series} {comparison(first.value, first.expected, first.series)}"
-    if member_count > 1:
-        alike = first.value is None and all(member.value is None for member in members)
-        has, seems = ("has", "is") if member_count == 2 else ("have", "are")
-        more = f"{member_count - 1:,} more series"
+    what = f"{series} {state_of(first)}"
+    if count > 1:
+        alike = all(member.value is None for member in incident.members)
+        has, seems = ("has", "is") if count == 2 else ("have", "are")
+        more = f"{count - 1:,} more series"
         what += f", and so {has} {more}" if alike else f", and {more} {seems} unusual"
     where = _listed(said)
-    if group_count > 1:
-        where = f"{group_count:,} {_noun(groups)}" + (f" with {where}" if where else "")
-    return f"{where}: " * bool(where) + f"{what}. {_rarity(severity, days)}."
+    if several:
+        where = f"{incident.group_count:,} {_noun(groups)}" + (f" with {where}" if where else "")
+    return f"{where}: " * bool(where) + f"{what}. {_rarity(incident)}."
+
+
+def state_of(member: Member) -> str:
+    """
+    >>> state_of(Member("disk_used_percent", 93.0, None, "up", limit=100, seconds_left=10_000))
+    'is 93%, full in about 3 hours'
+    >>> state_of(Member("p99_seconds", 0.9, 0.1, "up", source={"pod": "cart-2"}))
+    'is 900 ms, expected 100 ms, mostly from pod="cart-2"'
+    """
+    if member.value is not None and member.limit is not None:
+        outlook = running_out(member.limit, member.seconds_left or 0, member.direction == "up", member.series)
+        state = f"is {readable(member.value, member.series)}, {outlook}"
+    elif member.value is None or member.expected is None:
+        return "has stopped reporting"
+    else:
+        state = comparison(member.value, member.expected, member.series)
+    return f"{state}, mostly from {_listed(member.source)}" if member.source else state
 
 
 def _noun(groups: Sequence[Mapping[str, str]]) -> str:
@@ -47,12 +53,12 @@ def _noun(groups: Sequence[Mapping[str, str]]) -> str:
     return f"{labels.pop()}s" if len(labels) == 1 and labels <= {"service", "host", "instance", "job"} else "groups"
 
 
-def _rarity(severity: int, days: int) -> str:
-    if not days:
-        return "There is no history to compare with yet"
-    if severity == NEVER_SEEN:
-        return f"Never seen in {days} day{'s' * (days > 1)} of history"
-    return f"Seen {RARITIES[severity]}"
+def _rarity(incident: Incident) -> str:
+    if incident.rarity == TOO_NEW:
+        return "Its history is too short to tell how rare this is"
+    if incident.severity == NEVER_SEEN:
+        return f"Never seen in {incident.history_days} days of history"
+    return f"Seen {incident.rarity}"
 
 
 def _listed(labels: Mapping[str, str]) -> str:

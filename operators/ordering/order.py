@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...models.compiler.jit import Record, compiled, inlined
+from ..data.election import is_elected
 from ..data.samples import UNSURE
 from .presence import Limits, fall_silent, fills_next_slot, gone_at, is_expected, observe, silent_at
 from .readings import changes_type, value_of, value_when_idle
 
-SILENT, RETURNED, GONE, RETYPED = range(4)
+SILENT, RETURNED, GONE, RETYPED, LEFT = range(5)
 NOTICE = np.dtype([("kind", "i4"), ("row", "i4"), ("time", "f8"), ("last", "f8")])
 TALLY = np.dtype(
     [
@@ -35,6 +36,7 @@ class Outbox(NamedTuple):
     unsure: NDArray[np.bool_]
     measures: NDArray[np.int8]
     events: NDArray[np.float32]
+    missed: NDArray[np.bool_]  # the series' silence would alarm
     notices: NDArray[np.void]
     tally: NDArray[np.void]  # one record
 
@@ -43,7 +45,7 @@ class Outbox(NamedTuple):
         size = count + SPARE
         columns = np.empty(size, np.int64), np.empty(size), np.empty(size), np.empty(size, np.bool_)
         counted = np.zeros(size, np.int8), np.zeros(size, np.float32)
-        return cls(*columns, *counted, np.empty(SPARE, NOTICE), np.zeros(1, TALLY))
+        return cls(*columns, *counted, np.zeros(size, np.bool_), np.empty(SPARE, NOTICE), np.zeros(1, TALLY))
 
 
 @compiled
@@ -80,7 +82,10 @@ def release(
         sample = queue[index]
         row, time = sample["row"], sample["time"]
         series: Record = presence[row]
-        if time == series["last"] or (row == blocked_row and time == queue[kept - 1]["time"]):
+        same_copy_waits = row == blocked_row and sample["copy"] == queue[kept - 1]["copy"]
+        if sample["copy"] and time <= series["last"]:
+            tally["repeated"] += 1  # another copy has told of that time
+        elif time == series["last"] or (same_copy_waits and time == queue[kept - 1]["time"]):
             first = series["reading"]["value"] if time == series["last"] else queue[kept - 1]["value"]
             if abs(sample["value"] - first) > 0:
                 tally["conflicting"] += 1
@@ -101,11 +106,15 @@ def release(
                 ready = _pass_time(series, row, time, minutes, limits, out, len(queue) - index)
                 complete &= ready
                 if ready and series["silent"]:
+                    series["election"]["leader"] = 0  # any copy will do
                     _notify(out, RETURNED, row, time, series["last"])
-            if ready:
+            if ready and sample["copy"] and not is_elected(series["election"], sample["copy"]):
+                tally["repeated"] += 1
+            elif ready:
                 value = value_of(series, sample)
                 if np.isfinite(value):
                     out.measures[tally["released"]], out.events[tally["released"]] = sample["measure"], sample["events"]
+                    out.missed[tally["released"]] = is_expected(series)
                     _emit(out, row, time, value, sample["kind"] == UNSURE)
                 if changes_type(series, sample):
                     _notify(out, RETYPED, row, time, time)
@@ -158,6 +167,8 @@ def _pass_time(
     if silent <= min(until, gone):
         if is_expected(series):
             _notify(out, SILENT, row, silent, series["last"])
+        elif series["alarm_on_silence"] and series["strikes"] == 0:
+            _notify(out, LEFT, row, silent, series["last"])
         out.tally[0]["one_off"] += series["step"] == 0
         fall_silent(series)
     if gone <= until:

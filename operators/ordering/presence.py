@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...models.compiler.jit import Record, compiled, inlined
+from ..data.election import ELECTION
 from .readings import READING
 
 PRESENCE = np.dtype(
@@ -22,6 +23,7 @@ PRESENCE = np.dtype(
         ("total", "f8"),  # a histogram's last cumulative sum
         ("weight", "f8"),  # and count
         ("reading", READING),
+        ("election", ELECTION),
         ("steady", "i2"),  # samples in that run, up to ESTABLISHED
         ("regularity", "i1"),
         ("strikes", "i1"),  # recent silences
@@ -66,6 +68,12 @@ def is_expected(series: Record) -> bool:
     """Whether the silence of this series would be news."""
     habitual = series["strikes"] >= STRIKES and not series["fixed_step"]
     return series["alarm_on_silence"] and is_regular(series) and series["steady"] >= ESTABLISHED and not habitual
+
+
+@compiled
+def find_expected(presence: NDArray, out: NDArray[np.bool_]) -> None:
+    for row in range(len(presence)):
+        out[row] = is_expected(presence[row])
 
 
 @inlined

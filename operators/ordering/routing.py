@@ -35,6 +35,7 @@ QUEUED = np.dtype(
         ("arrival", "i4"),  # position in its round of batches; -1 once it has had to wait
         ("row", "i4"),
         ("events", "f4"),  # see Samples.events
+        ("copy", "u2"),  # see Samples.copies
         ("measure", "i1"),
         ("kind", "i1"),
         ("suspect", "?"),
@@ -42,6 +43,8 @@ QUEUED = np.dtype(
     ],
     align=True,
 )
+
+Sources = dict[tuple[int, float], str]  # see Samples.sources; by a series' id and a sample's time
 
 
 class Names:
@@ -64,6 +67,7 @@ class ShardBatch(NamedTuple):
     minutes: NDArray[np.int64]  # the minutes in which any series of any shard had a sample
     revoked: list[float]
     admit_before: int  # series that first come at or after this arrival are beyond max_series
+    sources: Sources = {}  # noqa: RUF012
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Bytewax pickles what goes to another process, and pickle is slow on strings and structured arrays."""
@@ -86,6 +90,7 @@ def route(batches: Sequence[Batch], options: DetectOptions, stats: Stats) -> Ite
     queue, possible = _columns(filled, options.lateness)
     names = cache(partial(_names, filled))
     minutes = _active_minutes(queue["time"][possible])
+    sources = _sources(filled, queue)
     present = np.isfinite(queue["value"])
     if missing := np.count_nonzero(possible & ~present):
         stats.reject("missing_value", int(missing))
@@ -98,7 +103,7 @@ def route(batches: Sequence[Batch], options: DetectOptions, stats: Stats) -> Ite
     edges = [*np.searchsorted(queue["id"], FIRST_IDS).tolist(), len(queue)]
     for shard, (start, end) in enumerate(pairwise(edges)):
         own = queue[start:end], Names(names, order[start:end])
-        yield SHARD_KEYS[shard], ShardBatch(shard, *own, progress, minutes, revoked, admit_before)
+        yield SHARD_KEYS[shard], ShardBatch(shard, *own, progress, minutes, revoked, admit_before, sources[shard])
 
 
 def _names(filled: list[tuple[Samples, Reading]]) -> NDArray[np.object_]:
@@ -121,9 +126,25 @@ def _columns(filled: list[tuple[Samples, Reading]], lateness: float) -> tuple[ND
         part["floor"], part["suspect"] = reading.seen - lateness, reading.suspect
         if samples.measures is not None and samples.events is not None:
             part["measure"], part["events"] = samples.measures, samples.events
+        if samples.copies is not None:
+            part["copy"] = samples.copies
         if (kinds := samples.kinds_with_deltas()) is not None:
             part["kind"] = kinds
     return queue, possible
+
+
+def _sources(filled: list[tuple[Samples, Reading]], queue: NDArray) -> list[Sources]:
+    by_shard: list[Sources] = [{} for _ in SHARD_KEYS]
+    start = 0
+    for samples, _ in filled:
+        if samples.sources is not None:
+            named = np.flatnonzero(samples.sources)
+            ids, times = queue["id"][start + named], queue["time"][start + named]
+            columns = FIRST_IDS.searchsorted(ids, "right") - 1, ids, times, samples.sources[named]
+            for shard, series, time, source in zip(*(column.tolist() for column in columns), strict=True):
+                by_shard[shard][series, time] = source
+        start += len(samples)
+    return by_shard
 
 
 def _active_minutes(times: NDArray[np.float64]) -> NDArray[np.int64]:

@@ -11,7 +11,7 @@ from ..config.options import DetectOptions
 from ..config.rules import Policy
 from ..data.samples import COUNTER
 from . import order
-from .presence import ESTABLISHED, PRESENCE, REGULAR, Limits, is_expected, is_regular
+from .presence import ESTABLISHED, PRESENCE, REGULAR, Limits, find_expected, is_expected, is_regular
 from .readings import READING_STARTS
 from .routing import QUEUED, ShardBatch
 
@@ -72,6 +72,12 @@ class Sequencer:
     def column(self, field: str) -> NDArray:
         """A field of PRESENCE, by row."""
         return self._presence[field]
+
+    def missed(self) -> NDArray[np.bool_]:
+        """By row, whether a silence would alarm."""
+        missed = np.empty(len(presence := self._presence), np.bool_)
+        find_expected(presence, missed)
+        return missed
 
     def presence(self, row: int) -> Any:
         """A view of all that is known about a series' timing."""

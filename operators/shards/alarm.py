@@ -1,9 +1,11 @@
-"""Turns what the scorer and the silences report into events."""
+"""Turns what the scorer, the silences and the limits report into events."""
 
 from ...models.model import Model
 from ...models.scoring.scorer import AlarmChange, Scored
 from ..data.events import Event
-from .silences import Change
+from ..data.readable import running_out
+from .limits import LimitChange
+from .silences import SilenceChange
 
 NO_MODEL = "none"  # closes the alarms of a shadow model that was withdrawn
 
@@ -38,7 +40,7 @@ def deviation_event(
     )
 
 
-def no_data_event(change: Change, series: str, model: Model | None, reason: str | None) -> Event:
+def no_data_event(change: SilenceChange, series: str, model: Model | None, reason: str | None) -> Event:
     return Event(
         state="firing" if change.firing else "resolved",
         kind="no_data",
@@ -47,4 +49,22 @@ def no_data_event(change: Change, series: str, model: Model | None, reason: str 
         timestamp=change.timestamp,
         model=model.name if model else NO_MODEL,
         reason=None if change.firing else reason,
+    )
+
+
+def limit_event(change: LimitChange, series: str, model: Model | None, reason: str) -> Event:
+    left = change.seconds_left
+    return Event(
+        state="firing" if change.firing else "resolved",
+        kind="limit",
+        series=series,
+        started_at=change.started_at,
+        timestamp=change.timestamp,
+        model=model.name if model else NO_MODEL,
+        value=change.value,
+        direction="up" if change.upwards else "down",
+        reason=None if change.firing else reason,
+        summary=None if left is None else running_out(change.limit, left, change.upwards, series),
+        limit=change.limit,
+        seconds_left=left,
     )

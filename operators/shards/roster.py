@@ -45,7 +45,8 @@ class Roster:
         self.used = len(self.names)
         self._free = [row for row, name in enumerate(self.names) if name is None]
         self._fits: dict[str, NDArray[np.bool_]] = {}
-        self._ids_by_row: NDArray[np.uint64] | None = None
+        self._ids_by_row = np.zeros(self.used, np.uint64)
+        self._ids_by_row[self._rows] = self._ids
 
     def __len__(self) -> int:
         return self.used - len(self._free)
@@ -65,10 +66,11 @@ class Roster:
         return rows[rows != IGNORED]
 
     def ids_by_row(self) -> NDArray[np.uint64]:
-        if self._ids_by_row is None:
-            self._ids_by_row, real = np.zeros(len(self.names), np.uint64), self._rows != IGNORED
-            self._ids_by_row[self._rows[real]] = self._ids[real]
+        """0 for a free row. Another thread may read it."""
         return self._ids_by_row
+
+    def id_of(self, row: int) -> int:
+        return int(self._ids_by_row[row])
 
     def row_of(self, series_id: int) -> int:
         ids, rows = self._ids, self._rows
@@ -87,6 +89,7 @@ class Roster:
     def grow(self, capacity: int) -> None:
         self.names = np.concatenate([self.names, np.empty(capacity - len(self.names), object)])
         self.policy, self.kind = np.resize(self.policy, capacity), np.resize(self.kind, capacity)
+        self._ids_by_row = np.pad(self._ids_by_row, (0, capacity - len(self._ids_by_row)))
         self._fits = {pattern: np.resize(fits, capacity) for pattern, fits in self._fits.items()}
 
     def take_row(self, name: str, policy: int, kind: int) -> int:
@@ -103,11 +106,11 @@ class Roster:
             self._keep(self._rows != IGNORED)
         at = self._ids.searchsorted(ids)
         self._ids, self._rows = np.insert(self._ids, at, ids), np.insert(self._rows, at, rows)
-        self._ids_by_row = None
+        self._ids_by_row[rows[rows != IGNORED]] = ids[rows != IGNORED]
 
     def free(self, rows: list[int]) -> None:
         self._keep(~np.isin(self._rows, rows))
-        self.names[rows] = None
+        self.names[rows], self._ids_by_row[rows] = None, 0
         self._free += rows
 
     def fitting(self, pattern: str) -> NDArray[np.bool_]:

@@ -10,6 +10,7 @@ from bytewax.operators import StatefulBatchLogic
 from numpy.typing import NDArray
 
 from ...models.model import Model
+from ...models.pooling.evidence import EVICTED, LEFT, RETURNED, SILENT
 from ...models.scoring.scorer import Scored, Scorer
 from ..config.options import DetectOptions
 from ..config.rules import Policies, Policy
@@ -22,14 +23,16 @@ from ..ordering.renaming import Renamer
 from ..ordering.routing import ShardBatch, route
 from ..ordering.sequencer import Sequencer
 from . import advice
-from .alarm import deviation_event, no_data_event
+from .alarm import deviation_event, limit_event, no_data_event
+from .evidence import EvidenceCollector
+from .limits import LimitChange, Limits
 from .lineup import OFF, Lineup
 from .moves import Moves, settle
 from .obsolete import Obsolete, settings_text
 from .recent import RecentScores
+from .renamings import renamings
 from .roster import IGNORED, UNKNOWN, Roster
-from .silences import Change, Silences
-from .witness import Witness
+from .silences import SilenceChange, Silences
 
 GROWTH = 1.25  # rows are large, so doubling would waste much memory
 
@@ -62,7 +65,7 @@ class Engine:
 
     @cached_property
     def _renamer(self) -> Renamer:
-        return Renamer(self.options.all_rules())
+        return Renamer(self.options.all_rules(), self.options, self.stats)
 
     def room(self) -> int:
         return self.options.max_series - sum(len(shard.roster) for shard in self.shards)
@@ -82,7 +85,9 @@ class Shard(StatefulBatchLogic[ShardBatch, Finding, Sealed | None]):
         self.sequencer = Sequencer(engine.options, state.get("sequencer"))
         self.silences = Silences(state.get("silences"))
         self.scorer = self.scorer_type.restore(state["scorer"], lanes) if state else self.scorer_type(lanes)
-        self._witness = Witness(self.roster, self._policies.all, state.get("witness")) if engine.evidence else None
+        self.limits = Limits(state.get("limits"))
+        collected = state.get("witness")  # its stored name
+        self._collector = EvidenceCollector(self.roster, self._policies.all, collected) if engine.evidence else None
         self._rules_changed = bool(state) and not same_rules
         self._stored = stored if self._rules_changed else None
         self.number: int | None = None
@@ -98,7 +103,11 @@ class Shard(StatefulBatchLogic[ShardBatch, Finding, Sealed | None]):
             self._enrol(values[0].shard)
         found = self._apply_new_rules() if self._rules_changed else []
         for batch in values:
+            found += self._rename(batch)
             self._admit(batch)
+            found += self._rename(batch)  # a series that came with this batch may have changed within it
+            if self._collector:
+                self._collector.sources |= batch.sources
             if revoked := self.sequencer.accept(batch):
                 self._engine.stats.reject(
                     "impossible_time", revoked, f"a time far ahead of its neighbours: {batch.revoked}"
@@ -126,10 +135,16 @@ class Shard(StatefulBatchLogic[ShardBatch, Finding, Sealed | None]):
                 "roster": self.roster.state(),
                 "sequencer": self.sequencer.state(self.roster.used),
                 "silences": self.silences.state(),
-                "witness": self._witness and self._witness.state(),
+                "limits": self.limits.state(),
+                "witness": self._collector and self._collector.state(),
                 "scorer": self.scorer.snapshot(self.roster.used),
             }
         )
+
+    @property
+    def policies(self) -> list[Policy]:
+        """By their numbers in the roster."""
+        return self._policies.all
 
     def policy(self, row: int) -> Policy:
         return self._policies.all[self.roster.policy[row]]
@@ -141,6 +156,7 @@ class Shard(StatefulBatchLogic[ShardBatch, Finding, Sealed | None]):
     def _hand_over(self) -> None:
         """The history has ended. Nobody was told of its open alarms, so they go: trouble that lasts fires anew."""
         self.silences = Silences()
+        self.limits.hand_over()
         self.sequencer.hand_over()
         self.scorer.hand_over()
 
@@ -149,8 +165,22 @@ class Shard(StatefulBatchLogic[ShardBatch, Finding, Sealed | None]):
         self._engine.enrol(number, self)
 
     def _evidence(self) -> Iterator[Finding]:
-        if self._witness and self.number is not None:
-            yield from self._witness.tell(self.number, self.sequencer.watermark, self._engine.history_until)
+        if self._collector and self.number is not None:
+            yield from self._collector.flush(self.number, self.sequencer.watermark, self._engine.history_until)
+
+    def _rename(self, batch: ShardBatch) -> Iterator[Finding]:
+        """Alarms are known by their series' key, so they end. Trouble that lasts fires anew."""
+        for each in renamings(self.roster, batch):
+            row, pending = each.row, self.sequencer.pending
+            now = max(self.sequencer.watermark, self.sequencer.last_time(row))
+            yield from self._close_alarms(row, now, "renamed")
+            if each.is_redefined or each.id != self.roster.ids_by_row()[row]:
+                self.sequencer.pending = pending[pending["row"] != row]
+            if each.is_redefined or each.key is None:
+                self._forget([row])
+            else:
+                each.apply(self.roster)
+                yield from self._renew_policy(row, now)
 
     def _admit(self, batch: ShardBatch) -> None:
         samples, stats = batch.samples, self._engine.stats
@@ -193,12 +223,13 @@ class Shard(StatefulBatchLogic[ShardBatch, Finding, Sealed | None]):
         policy = self.policy(row)
         self.sequencer.start(row, time, policy)
         self.scorer.reset(row, policy.options)
+        self.limits.configure(row, policy, time)
 
     def _advance(self) -> Iterator[Finding]:
         for out in self.sequencer.passes():
             released, notices, *_ = out.tally.item()
             advice.report(out.tally[0], self.roster.names, self._engine.stats)
-            found = self._score(*(column[:released] for column in out[:6])) if released else []
+            found = self._score(*(column[:released] for column in out[:7])) if released else []
             if notices:
                 found += self._follow(out.notices[:notices].tolist())
                 found.sort(key=lambda finding: getattr(finding.item, "timestamp", -np.inf))
@@ -206,16 +237,22 @@ class Shard(StatefulBatchLogic[ShardBatch, Finding, Sealed | None]):
         yield from self._no_data(self.silences.fire_due(self.sequencer.watermark))
 
     def _score(self, *released: NDArray) -> list[Finding]:
-        rows, times, values, unsure, measures, events = released
+        rows, times, values, unsure, measures, events, missed = released
         models, choice = self._engine.lineup.choose(rows, times, self.roster.fitting)
-        muted = self._muted(rows, times) | unsure
-        scored = self.scorer.score(rows, times, values, models, choice, muted, measures=measures, events=events)
+        muted = self._muted(rows, times)
+        scored = self.scorer.score(
+            rows, times, values, models, choice, muted | unsure, measures=measures, events=events
+        )
         if self._engine.recent:
             self._engine.recent.add(self.number or 0, self.roster.ids_by_row()[rows], times, scored)
         self._engine.stats.count("scored", int(np.count_nonzero(scored.scored)))
         found = list(self._scores(rows, times, scored, choice)) if self._engine.scores else []
-        if self._witness:
-            self._witness.see(rows, times, scored, models, choice[0])
+        if self._collector:
+            self._collector.add_scored((rows, times, missed), scored, models, choice[0])
+        if followed := self.limits.follow((rows, times, muted), scored, self._policies.all, self.roster.policy):
+            found += self._limit_events(followed.changes, "recovered")
+            if self._collector:
+                self._collector.add_running_out(rows, times, scored, followed)
         for change in scored.changes:
             chosen = choice[change.lane, change.index]
             model = None if chosen == OFF else models[chosen]
@@ -253,8 +290,10 @@ class Shard(StatefulBatchLogic[ShardBatch, Finding, Sealed | None]):
                 found += self._no_data(self.silences.end(row, time), "returned")
             elif kind == order.RETYPED:
                 found += self._renew_policy(row, time)
-            else:
+            elif kind == order.GONE:
                 found += self._close_alarms(row, time, "evicted")
+            elif self._collector:
+                self._collector.add_notice(LEFT, row, time, last)
         if gone := [row for kind, row, _, _ in notices if kind == order.GONE]:
             self._engine.stats.count("evicted", len(gone))
             self._forget(gone)
@@ -283,21 +322,30 @@ class Shard(StatefulBatchLogic[ShardBatch, Finding, Sealed | None]):
         was_warm = warm[row]
         self.sequencer.configure(row, policy)
         self.scorer.configure(row, policy.options)
-        return list(self._close_deviations(row, time, "retyped")) if was_warm and not warm[row] else []
+        found = list(self._limit_events(self.limits.configure(row, policy, time), "ignored"))
+        return [*found, *self._close_deviations(row, time, "retyped")] if was_warm and not warm[row] else found
 
     def _close_alarms(self, row: int, time: float, reason: str) -> Iterator[Finding]:
         yield from self._close_deviations(row, time, reason)
         yield from self._no_data(self.silences.end(row, time), reason)
+        yield from self._limit_events(self.limits.drop(row, time), reason)
+
+    def _limit_events(self, changes: Iterable[LimitChange], reason: str) -> Iterator[Finding]:
+        for change in changes:
+            model = self.model(change.row, change.timestamp)
+            yield Finding(0, limit_event(change, self.roster.names[change.row], model, reason))
 
     def _close_deviations(self, row: int, time: float, reason: str) -> Iterator[Finding]:
         for change in self.scorer.abandon(row):
             event = deviation_event(change, self.roster.names[row], time, self.model(row, time, change.lane), None)
             yield Finding(change.lane, replace(event, reason=reason, hurst=event.hurst or None))
 
-    def _no_data(self, changes: Iterable[Change], reason: str | None = None) -> Iterator[Finding]:
+    def _no_data(self, changes: Iterable[SilenceChange], reason: str | None = None) -> Iterator[Finding]:
         for change in changes:
-            if self._witness:
-                self._witness.miss(change)
+            if self._collector:
+                kind = SILENT if change.firing else RETURNED if reason == "returned" else EVICTED
+                step = self.sequencer.column("step")[change.row]
+                self._collector.add_notice(kind, change.row, change.timestamp, change.started_at, step)
             model = self.model(change.row, change.timestamp)
             yield Finding(0, no_data_event(change, self.roster.names[change.row], model, reason))
 
@@ -316,6 +364,8 @@ class Shard(StatefulBatchLogic[ShardBatch, Finding, Sealed | None]):
             if ended or self._obsolete.new_key(key, kind) != key:
                 found += self._close_alarms(row, now, "ignored" if ended else "renamed")
                 ignored.append(row)
+            elif self._obsolete.may_be_renamed(key):
+                found += self._close_alarms(row, now, "renamed")
             elif policy.silence != "alarm":
                 found += self._no_data(self.silences.end(row, now), "ignored")
         self.sequencer.pending = self.sequencer.pending[~np.isin(self.sequencer.pending["row"], ignored)]

@@ -9,7 +9,7 @@ class Silence(NamedTuple):
     due: float  # when the alarm fires; a mute window puts it off
 
 
-class Change(NamedTuple):
+class SilenceChange(NamedTuple):
     row: int
     firing: bool
     started_at: float
@@ -30,18 +30,18 @@ class Silences:
     def begin(self, row: int, started_at: float, due: float) -> None:
         self._waiting[row] = Silence(started_at, due)
 
-    def fire_due(self, watermark: float) -> Iterator[Change]:
+    def fire_due(self, watermark: float) -> Iterator[SilenceChange]:
         for row in [row for row, silence in self._waiting.items() if silence.due <= watermark]:
             yield self._fire(row)
 
-    def end(self, row: int, time: float) -> Iterator[Change]:
+    def end(self, row: int, time: float) -> Iterator[SilenceChange]:
         """A silence that began and ended within one batch still gives both events, as it would have live."""
         if row in self._waiting and self._waiting[row].due <= time:
             yield self._fire(row)
         self._waiting.pop(row, None)
         if silence := self.open.pop(row, None):
-            yield Change(row, False, silence.started_at, max(time, silence.due))
+            yield SilenceChange(row, False, silence.started_at, max(time, silence.due))
 
-    def _fire(self, row: int) -> Change:
+    def _fire(self, row: int) -> SilenceChange:
         silence = self.open[row] = self._waiting.pop(row)
-        return Change(row, True, silence.started_at, silence.due)
+        return SilenceChange(row, True, silence.started_at, silence.due)

@@ -32,9 +32,9 @@ def test_one_fault_is_many_alarms_and_one_page_that_says_where_to_look():
     assert (page.started_at, page.timestamp) == (START + 3.5 * DAY, START + 3.5 * DAY + MINUTE)
     assert (page.groups, page.labels) == (({"host": "web-1"},), {"host": "web-1", "zone": "z1"})
     assert (page.members[0].series, page.members[0].direction) == ('m0{host="web-1",zone="z1"}', "up")
-    assert (page.group_count, page.member_count, page.rarity) == (1, 8, "never seen")
+    assert (page.group_count, page.member_count, page.rarity) == (1, 8, "too new to tell")
     sentence = (
-        r'host="web-1": m0\{zone="z1"\} is \d+, expected [\d.]+, and 7 more series are unusual. Never seen in . days'
+        r'host="web-1": m0\{zone="z1"\} is \d+, expected [\d.]+, and 7 more series are unusual. Its history is too'
     )
     assert re.match(sentence, page.summary)
     assert (end.id, end.state) == (page.id, "resolved") and HOUR < end.timestamp - page.timestamp < 4 * HOUR
@@ -44,8 +44,8 @@ def test_one_fault_is_many_alarms_and_one_page_that_says_where_to_look():
     assert list(json.loads(page.to_json())) in [list(json.loads(block)) for block in documented]
 
 
-def test_a_zone_is_one_incident_and_an_unrelated_host_another():
-    faults = [*zone(1, 3.5)[:4], *zone(1, 3.5 + 300 / DAY)[4:], Fault("web-2", 3.5)]
+def test_a_zone_is_one_incident_and_an_unrelated_host_that_goes_wrong_later_another():
+    faults = [*zone(1, 3.5)[:4], *zone(1, 3.5 + 300 / DAY)[4:], Fault("web-2", 3.5 + 900 / DAY)]
     events = incidents_in(hosts(24, 3, faults=faults, more={"env": "prod"}))
     assert sorted(page.labels["zone"] for page in pages(events)) == ["z1", "z2"]
     grown = next(event for event in events if event.state == "updated" and event.labels["zone"] == "z1")
@@ -116,7 +116,7 @@ def test_what_a_rule_excuses_is_no_evidence(rule):
 def test_a_group_learns_how_calm_it_is_from_the_samples_that_a_rule_excuses():
     samples = hosts(2, 1, faults=[Fault("web-0", 3.5)], step=60)
     (plain,), (ruled,) = (pages(incidents_in(samples, rules=rules)) for rules in ([], [Rule(min_deviation=30)]))
-    assert ruled.timestamp <= plain.timestamp and ruled.summary.endswith("Never seen in 3 days of history.")
+    assert ruled.timestamp <= plain.timestamp and ruled.history_days == 3
 
 
 def test_a_series_with_no_such_label_or_marked_by_a_rule_pages_alone():

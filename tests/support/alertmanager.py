@@ -65,6 +65,14 @@ class Alertmanager:
         assert alerts is not None, self._log.read_text()
         return alerts
 
+    def silence(self, **labels):
+        matchers = [{"name": name, "value": value, "isRegex": False} for name, value in labels.items()]
+        span = {"startsAt": "2000-01-01T00:00:00Z", "endsAt": "2100-01-01T00:00:00Z"}
+        body = json.dumps({"matchers": matchers, "createdBy": "test", "comment": "test"} | span)
+        with closing(HTTPConnection(self.address, timeout=30)) as connection:
+            connection.request("POST", "/api/v2/silences", body, {"Content-Type": "application/json"})
+            assert connection.getresponse().status == 200
+
     def firing(self) -> list[str]:
         return sorted(alert["labels"]["series"] for alert in self.alerts())
 

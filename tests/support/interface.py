@@ -43,7 +43,7 @@ def python_names():
         yield from _arguments(path, thing)
         if inspect.isclass(thing):
             fields = [field.name for field in dataclasses.fields(thing)] if dataclasses.is_dataclass(thing) else []
-            for member in {*vars(thing), *fields} - {"model_config"}:
+            for member in {*vars(thing), *fields, *getattr(thing, "_fields", ())} - {"model_config"}:
                 if not member.startswith("_"):
                     yield f"python {path}.{member}"
                     if inspect.isroutine(method := getattr(thing, member, None)) and callable(method):

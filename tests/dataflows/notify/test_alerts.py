@@ -66,7 +66,19 @@ def test_the_documented_links_carry_the_query():
     assert not set('"{}') & set(grafana)
 
 
-@pytest.mark.parametrize("template", ["grafana/$query", "https://$label_host/", "https://a/$querry", "https://a/?b=$"])
+@pytest.mark.parametrize(
+    "template",
+    [
+        "grafana/$query",
+        "https://$label_host/",
+        "https://a/$querry",
+        "https://a/?b=$",
+        "https://a/100%/$name",
+        "https://a:port/",
+        "https://a^b/",
+        "http://[::1/",
+    ],
+)
 def test_a_bad_template_is_refused(template):
     with pytest.raises(HurstwatchError, match="chart URL"):
         ChartLink(template)

@@ -7,6 +7,7 @@ import time
 from contextlib import ExitStack
 from datetime import UTC, datetime
 from http.client import HTTPConnection
+from types import SimpleNamespace
 from urllib.parse import parse_qs, urlsplit
 
 import pytest
@@ -112,7 +113,7 @@ def test_an_alarm_fires_is_resent_and_resolves(brokers, topic, alertmanager, not
     assert process.wait(60) == 0
 
 
-def incident(name, state, minute, labels, hosts=("web-1",)):
+def incident(name, state, minute, labels, hosts=("web-1",), **more):
     series = [series_key("latency_seconds", {"host": host}) for host in hosts]
     event = Incident(
         id=name,
@@ -127,6 +128,7 @@ def incident(name, state, minute, labels, hosts=("web-1",)):
         members=tuple(Member(key, 0.412, 0.182, "up") for key in series),
         group_count=len(hosts),
         member_count=len(hosts),
+        **more,
     )
     return name.encode(), event.to_json()
 
@@ -134,12 +136,12 @@ def incident(name, state, minute, labels, hosts=("web-1",)):
 def test_an_incident_stays_one_alert_while_it_grows(brokers, topic, alertmanager, notify):
     name = topic(2)
     notify(brokers, name, alertmanager.url, "--chart-url", "http://127.0.0.1/graph?g0.expr=$query")
-    first = incident("one", "firing", 1, {"host": "web-1", "zone": "b"})
+    first = incident("one", "firing", 1, {"zone": "b"})
     grown = incident("one", "updated", 2, {"zone": "b"}, ("web-2", "web-1"))
     produce(brokers, name, [first])
     (before,) = wait_for(alertmanager.alerts)
     own = {"alertname": "HurstwatchIncident", "kind": "incident", "incident": "one"}
-    assert before["labels"] == own | {"host": "web-1", "zone": "b"}
+    assert before["labels"] == own | {"zone": "b"}
     assert before["annotations"]["members"] == 'latency_seconds{host="web-1"} is 412 ms, expected 182 ms'
 
     produce(brokers, name, [grown, first, (b"one", record("marker")[1])])
@@ -149,6 +151,35 @@ def test_an_incident_stays_one_alert_while_it_grows(brokers, topic, alertmanager
     assert parse_qs(urlsplit(after["generatorURL"]).query) == {"g0.expr": ['latency_seconds{host="web-2"}']}
     produce(brokers, name, [incident("one", "resolved", 40, {"zone": "b"})])
     wait_for(lambda: len(alertmanager.alerts()) == 1, "the incident's end", timeout=40)
+
+
+def test_a_silence_hides_only_what_has_its_labels_and_a_mute_ends_the_alerts(brokers, topic, alertmanager, notify):
+    def summaries():
+        return {
+            each["labels"].get("job"): (each["annotations"]["summary"], each["status"]["state"])
+            for each in alertmanager.alerts()
+        }
+
+    alertmanager.silence(job="frontend")
+    notify(brokers, name := topic(), alertmanager.url)
+    both = "web-1", "db-1"
+    produce(brokers, name, [incident("one", "firing", 1, {"job": "frontend"}), incident("one", "updated", 2, {}, both)])
+    firing = {"frontend": ("1 slow", "suppressed"), None: ("2 slow", "active")}
+    steps = [("updated", "mute", {}), ("updated", None, firing), ("resolved", None, {})]
+    wait_for(lambda: summaries() == firing, "an alert for what the silence is not about")
+    for minute, (state, hold, wanted) in enumerate(steps, 3):
+        produce(brokers, name, [incident("one", state, minute, {}, both, held_by=hold)])
+        wait_for(lambda wanted=wanted: summaries() == wanted, f"{state} with the hold {hold}", timeout=40)
+
+
+def test_a_page_does_not_wait_on_a_link_that_alertmanager_refuses(alertmanager):
+    link = SimpleNamespace(of=lambda _: "http://127.0.0.1/100%/chart")
+    sender = Sender(Endpoint(alertmanager.url), {}, 60, link)
+    sender.start()
+    sender.tell([AlarmEvent.model_validate_json(incident("one", "firing", 1, {})[1])])
+    (alert,) = wait_for(alertmanager.alerts)
+    sender.stop()
+    assert alert["labels"]["incident"] == "one" and not alert.get("generatorURL")
 
 
 def test_alarms_a_moment_apart_share_one_notification(brokers, topic, notify, tmp_path):

@@ -1,0 +1,124 @@
+"""A group that stands out in one minute, and the series that make it so."""
+
+from collections.abc import Container, Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...models.pooling.evidence import RUNNING_OUT
+from ...models.pooling.pool import GROUP_SCORE, weights
+from ..data.incident import severity_of
+from ..data.series_key import split_key
+from .membership import NAME, Identity, Membership, Trait
+from .pooling import Pooled
+
+TELLING_WEIGHT = 3.0  # a series that weighs less is no member, unless it is the first of its group
+TRAIT_SERIES = 3
+
+
+class GroupScore(NamedTuple):
+    """A record of `GROUP_SCORE`, in plain values."""
+
+    minute: int
+    group: int
+    start: int
+    fresh: int
+    end: int
+    strength: float
+    usual: float
+    step: float
+    recurrences: int
+    days: int
+    alive: int
+    since: int
+    stayed: bool
+    first_today: bool
+    disturbed: bool
+    unusual: bool
+    alarmed: bool
+    certain: bool
+    news: bool
+
+    @property
+    def severity(self) -> int:
+        return severity_of(self.recurrences, self.days)
+
+
+assert GroupScore._fields == GROUP_SCORE.names
+
+
+class Observation(NamedTuple):
+    """One series at one time. A silent one has no value, and one that is running out has its limit as `expected`."""
+
+    weight: float
+    series: str
+    time: float
+    value: float | None = None
+    expected: float | None = None
+    id: int = 0
+    onset: float = 0.0  # when its trouble began
+    excess: float = 0.0  # see EVIDENCE
+    source: str | None = None
+    seconds_left: float | None = None
+    persistence: float = 0.0
+
+
+class Candidate:
+    """`observations` has the heaviest first, and each series once."""
+
+    def __init__(self, score: GroupScore, observations: list[Observation], membership: Membership, alone: bool) -> None:
+        self.score, self.observations, self._membership = score, observations, membership
+        self.alone = alone  # a rule gives it pages of its own
+        self.silent = observations[0].value is None
+
+    def without(self, series: Container[int]) -> "Candidate | None":
+        left = [each for each in self.observations if each.id not in series]
+        if len(left) < len(self.observations) and not (left and left[0].weight >= TELLING_WEIGHT):
+            return None
+        return Candidate(self.score, left, self._membership, self.alone)
+
+    @cached_property
+    def labels(self) -> dict[str, str]:
+        """Those that name the group."""
+        return self._membership.labels_of(self.observations[0].series, self.alone)
+
+    @cached_property
+    def identity(self) -> Identity:
+        return Identity.of(self.labels)
+
+    @cached_property
+    def traits(self) -> frozenset[Trait]:
+        """What its most telling series share."""
+        leading = self.observations[:TRAIT_SERIES]
+        return frozenset.intersection(*(traits_of(each.series, NAME in self.labels) for each in leading))
+
+    @property
+    def onset(self) -> float:
+        return self.observations[0].onset
+
+
+def traits_of(key: str, named: bool = False) -> frozenset[Trait]:
+    name, labels = split_key(key)
+    return frozenset((labels | {NAME: name} if named else labels).items())
+
+
+def candidate_of(score: GroupScore, pooled: Pooled, membership: Membership) -> Candidate:
+    by_series: dict[int, Observation] = {}
+    for each in _observations(score, pooled):
+        if each.seconds_left is not None or each.id not in by_series:
+            by_series[each.id] = each._replace(weight=by_series.get(each.id, each).weight)
+    return Candidate(score, [*by_series.values()], membership, bool(pooled.evidence[score.fresh]["pages_alone"]))
+
+
+def _observations(score: GroupScore, pooled: Pooled) -> Iterator[Observation]:
+    """Of the records that still count, the heaviest first. Among those with no weight, an alarm's comes first."""
+    span = slice(score.start, score.end)
+    records = pooled.evidence[span]
+    weighed = np.where(pooled.last_minutes[span] < score.minute, -1, weights(records))
+    order = np.lexsort((~records["alarm"], -weighed))[: max(1, np.count_nonzero(weighed >= TELLING_WEIGHT))]
+    fields = ["series", "time", "value", "expected", "lasted", "excess", "kind", "seconds_left", "persistence"]
+    rows = zip(weighed[order].tolist(), pooled.names[span][order], records[fields][order].tolist(), strict=True)
+    for weight, name, (series, time, value, expected, lasted, excess, kind, left, persistence) in rows:
+        more = pooled.sources.get((series, time)), left if kind == RUNNING_OUT else None, persistence
+        yield Observation(weight, name, time, value, expected, series, time - lasted, excess, *more)

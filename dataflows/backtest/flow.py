@@ -56,7 +56,8 @@ def play(history: History, span: Span, engine: Engine, take: Callable[[Any], Non
     flow = Dataflow("backtest")
     batches = history.read(flow, engine, span, lambda amount: bar.update(amount))
     op.inspect("take", core("detect", derive("derive", batches, engine=engine), engine), deliver)
-    with progress_bar(history.size, history.unit) as bar, _on_stop_signal(lambda: fail(KeyboardInterrupt())):
+    progress = progress_bar(history.size, history.unit, "scoring")
+    with progress as bar, _on_stop_signal(lambda: fail(KeyboardInterrupt())):
         run_main(flow)
     if failures:
         raise failures[0]

@@ -1,4 +1,4 @@
-"""Where past samples come from: a table of those of files or Prometheus, or topics."""
+"""Where past samples come from: files, Prometheus or topics."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
@@ -6,19 +6,23 @@ from math import inf
 from typing import NamedTuple
 
 import bytewax.operators as op
+import numpy as np
 from bytewax.dataflow import Dataflow, Stream
 from bytewax.testing import TestingSource
 
+from ...errors import HurstwatchError
 from ...operators.data.samples import Samples
+from ...operators.data.stats import Stats
 from ...operators.ordering.batch import Batch
 from ...operators.ordering.stamping import stamp
 from ...operators.shards.shard import Engine
 from ..connectors.replay import ReplaySource
 from ..files import Table
 from ..kafka.client import Client, KafkaError
+from ..prometheus.reader import RangeReader
 from ..settings import Settings
 
-FILE_BATCH = 50_000
+BATCH = 50_000
 
 
 class Span(NamedTuple):
@@ -53,31 +57,74 @@ class History(ABC):
         """After the flow, raise what made the input fail, if anything did."""
 
 
-class TableHistory(History):
-    unit = "samples"
+class SampleHistory(History):
+    """One that comes as batches of samples, which can also be had without a flow."""
 
-    def __init__(self, table: Table, title: str) -> None:
-        self.table, self.title = table, title
-        self._stopped = False
+    _stopped = False
+    _failure: HurstwatchError | None = None
 
-    def read(self, flow: Dataflow, engine: Engine, span: Span, on_progress: Callable[[int], object]) -> Stream[Batch]:
-        self.size = self.table.count(span.first_read, span.until)
-        engine.stats.rejected.update(self.table.rejected)
+    @abstractmethod
+    def size_of(self, span: Span) -> int: ...
 
-        def batches() -> Iterator[Samples]:
-            for batch in self.table.batches(FILE_BATCH, span.first_read, span.until):
+    @abstractmethod
+    def _batches(self, span: Span, stats: Stats) -> Iterator[tuple[Samples, int]]:
+        """Each with its share of the size."""
+
+    def batches(self, span: Span, stats: Stats, on_progress: Callable[[int], object]) -> Iterator[Samples]:
+        """A failure ends them, and is kept for `check`: inside a step, it would come out as a Rust panic."""
+        try:
+            for batch, amount in self._batches(span, stats):
                 if self._stopped:
                     return
-                yield batch
-                on_progress(len(batch))
+                yield from [batch] if batch else ()
+                on_progress(amount)
+        except HurstwatchError as error:
+            self._failure = error
 
-        return stamp("stamp", op.input("read", flow, TestingSource(batches())), engine.options.max_ahead, engine.stats)
+    def read(self, flow: Dataflow, engine: Engine, span: Span, on_progress: Callable[[int], object]) -> Stream[Batch]:
+        self.size, source = self.size_of(span), TestingSource(self.batches(span, engine.stats, on_progress))
+        return stamp("stamp", op.input("read", flow, source), engine.options.max_ahead, engine.stats)
 
     def stop(self) -> None:
         self._stopped = True
 
     def check(self) -> None:
-        """The samples were all read before the flow."""
+        if self._failure:
+            raise self._failure
+
+
+class TableHistory(SampleHistory):
+    unit = "samples"
+
+    def __init__(self, table: Table, title: str) -> None:
+        self.table, self.title = table, title
+
+    def size_of(self, span: Span) -> int:
+        return self.table.count(span.first_read, span.until)
+
+    def _batches(self, span: Span, stats: Stats) -> Iterator[tuple[Samples, int]]:
+        stats.rejected.update(self.table.rejected)
+        return ((batch, len(batch)) for batch in self.table.batches(BATCH, span.first_read, span.until))
+
+
+class PrometheusHistory(SampleHistory):
+    """Keeps no samples, and so asks for them each time that it is played. The reader's time is the span."""
+
+    unit = "steps"
+
+    def __init__(self, reader: RangeReader) -> None:
+        self._reader, self.title = reader, reader.title
+
+    def size_of(self, span: Span) -> int:
+        return self._reader.steps
+
+    def _batches(self, span: Span, stats: Stats) -> Iterator[tuple[Samples, int]]:
+        for name in self._reader.other_names():
+            stats.unwatched.note_family(name, "unread")
+        for samples, steps in self._reader.windows():
+            for first in range(0, len(samples) or 1, BATCH):
+                yield samples.take(np.arange(first, min(first + BATCH, len(samples)))), 0 if first else steps
+        stats.rejected.update(self._reader.rejected)
 
 
 class TopicHistory(History):

@@ -73,7 +73,7 @@ def backtest(
         if report:
             page, spool = stack.enter_context(draft(report)), stack.enter_context(Spool())
             listeners.append(spool)
-        history, labels = source.open(settings, span, stack)
+        history, labels = source.open(settings, span, stack, played_once=True)
         sweep = bool(labels or report)
         outcome = run_backtest(history, span, comparison, settings, labels, listeners, sweep, settings.incidents)
         if page and spool:

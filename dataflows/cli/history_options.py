@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from ..backtest.history import History, Span
     from ..backtest.labels import Labels
     from ..files import Table
+    from ..prometheus.reader import RangeReader
     from ..settings import Settings
 
 _SAMPLE_FLAGS = [
@@ -66,8 +67,10 @@ class HistoryFlags:
         """With no source among the flags, the settings' input topics come before their Prometheus."""
         return bool(self.topics or (settings.input and not (self.paths or self.prometheus)))
 
-    def open(self, settings: "Settings", span: "Span", stack: ExitStack) -> tuple["History", "Labels | None"]:
-        from ..backtest.history import TableHistory, TopicHistory
+    def open(
+        self, settings: "Settings", span: "Span", stack: ExitStack, played_once: bool = False
+    ) -> tuple["History", "Labels | None"]:
+        from ..backtest.history import PrometheusHistory, TableHistory, TopicHistory
         from ..backtest.labels import Labels
         from ..files import read_labels
         from ..kafka.connect import connect
@@ -75,6 +78,8 @@ class HistoryFlags:
         if self.topics and (self.paths or self.prometheus):
             raise HurstwatchError(f"pass either {'files' if self.paths else '--prometheus'} or --topic, not both")
         windows = read_labels(self.labels, self.file_options) if self.labels else []
+        if played_once and settings.prometheus.url and not (self.paths or self.replays_topics(settings)):
+            return PrometheusHistory(_reader(settings, span)), Labels(windows) if windows else None
         if not self.replays_topics(settings):
             table, title = self.table(settings, span, "files, --prometheus URL, or --brokers B --topic TOPIC")
             return TableHistory(table, title), Labels(windows, table) if windows or table.labelled else None
@@ -92,10 +97,16 @@ class HistoryFlags:
             return read_table(self.paths, self.file_options), title_of(self.paths)
         if not (self.prometheus or settings.prometheus.url):
             raise HurstwatchError(f"no samples are named: pass {sources}")
+        reader = _reader(settings, span)
+        return reader.table(), reader.title
 
-        from ..prometheus.fetch import fetch
 
-        return fetch(settings.prometheus, settings.all_derives(), span.first_read, span.until)
+def _reader(settings: "Settings", span: "Span") -> "RangeReader":
+    from ..prometheus.queries import queries_of
+    from ..prometheus.reader import RangeReader
+
+    queries = queries_of(settings.prometheus, settings.all_derives())
+    return RangeReader(settings.prometheus, queries, span.first_read, span.until)
 
 
 def history_options(command: Callable[..., Any], more: Sequence[Any] = _REPLAY_FLAGS) -> Callable[..., Any]:

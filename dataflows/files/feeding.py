@@ -20,7 +20,7 @@ def feed_table(table: Table, client: Client, topic: str, since: float = -inf, un
     client.ensure_topic(topic)
     starts = {key: (key.encode(), _record_start(key)) for key in table.names}
     count = table.count(since, until)
-    with client.writer() as writer, progress_bar(count, "samples") as progress:
+    with client.writer() as writer, progress_bar(count, "samples", "writing") as progress:
         for batch in table.batches(_BATCH, since, until):
             for series, time, value in zip(batch.series, batch.timestamps.tolist(), batch.values.tolist(), strict=True):
                 key, start = starts[series]

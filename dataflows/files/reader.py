@@ -1,10 +1,13 @@
 """Reads files and folders of samples into one table."""
 
 import logging
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from ...errors import HurstwatchError
+from ...operators.formats.rejects import excerpt
+from ..progress import progress_bar
 from . import columns
 from .evidence import Evidence
 from .grid import Grid, join_grids
@@ -18,7 +21,7 @@ from .table import ROW, Table
 
 logger = logging.getLogger(__name__)
 
-_MOST_READINGS = 5  # one answer can change another, as the decimal mark does which columns hold numbers
+_MOST_READINGS = 6  # one answer can change another, as the decimal mark does which columns hold numbers
 
 
 def read_table(paths: Iterable[str | Path], options: FileOptions | None = None) -> Table:
@@ -26,8 +29,9 @@ def read_table(paths: Iterable[str | Path], options: FileOptions | None = None) 
     given = [Path(path) for path in paths]
     files = list(_files(given))
     gathered = _Gathered(options or FileOptions())
-    for number, path in enumerate(files):
-        gathered.add(number, path)
+    with progress_bar(None, "samples", "reading") as bar:
+        for number, path in enumerate(files):
+            gathered.add(number, path, bar.update)
     gathered.rejections.log_totals()
     if not len(gathered.rows):
         raise HurstwatchError(f"no samples in {', '.join(map(str, given[:3]))}{' and more' * (len(given) > 3)}")
@@ -55,15 +59,16 @@ class _Gathered:
         self.labelled = False
         self.shared = False  # whether a series is in more than one file
 
-    def add(self, number: int, path: Path) -> None:
+    def add(self, number: int, path: Path, on_progress: Callable[[int], object]) -> None:
         rows, keys = len(self.rows), len(self.keys)
-        earlier, whole = None, not path.is_file()  # a pipe cannot be read again
+        options, earlier, whole = self._options, None, False
+        piped = None if path.is_file() else [join_grids(path, load_grids(path, options))]  # it cannot be read again
         for reading in range(1, _MOST_READINGS + 1):
             evidence = Evidence(earlier)
-            reader = SampleReader(path, self._options, evidence, self.keys, self.units)
-            grids, pieces = load_grids(path, self._options), 0
+            reader = SampleReader(path, options, evidence, self.keys, self.units)
+            grids, pieces = piped or load_grids(path, options), 0
             for grid in [join_grids(path, grids)] if whole else grids:
-                if len(grid) and _lists_incidents(grid, self._options):
+                if len(grid) and _lists_incidents(grid, options):
                     logger.warning("%s: skipped, as it lists incidents and not samples", path)
                     return
                 pieces += 1
@@ -71,13 +76,18 @@ class _Gathered:
                 samples["file"] = number
                 self.shared |= bool(samples["series"].min(initial=keys) < keys)
                 self.rows.append(samples)
+                on_progress(len(samples))
             whole = evidence.needs_whole and pieces > 1
-            if (evidence.consistent and not whole) or reading == _MOST_READINGS:
+            is_settled = evidence.consistent and not whole
+            if is_settled and reading < _MOST_READINGS and (tags := reader.tag_finder.tags):
+                logger.info("%s: columns %s tell rows apart, and are labels; see --tag-columns", path, excerpt([*tags]))
+                options = replace(options, tag_columns=tags)
+            elif is_settled or reading == _MOST_READINGS:
                 reader.finish()
                 self.rejections.take(reader.rejections)
                 self.labelled |= reader.labelled
                 return
-            earlier = None if whole else evidence
+            earlier = None if whole or is_settled else evidence
             self.rows.truncate(rows)
             while len(self.keys) > keys:
                 self.keys.popitem()

@@ -23,6 +23,7 @@ from .options import FileOptions
 from .rejections import Rejections
 from .rows import joined, sorted_by
 from .table import ROW
+from .tag_columns import TagFinder
 from .times import read_times
 
 logger = logging.getLogger(__name__)
@@ -31,8 +32,6 @@ Flags = NDArray[np.bool_]
 
 _WORDS = dict.fromkeys(["", "false", "f", "no", "n", "normal"], False)
 _WORDS |= dict.fromkeys(["true", "t", "yes", "y", "x", "anomaly", "incident"], True)
-# Past this share of rows with the time of another, a column that tells them apart is likely a part of the series.
-_SUSPECT_REPEATS = 0.2
 _DISORDER = 600.0  # seconds by which the rows of a file in time order may still go back
 
 
@@ -43,7 +42,7 @@ class SampleReader:
         self, path: Path, options: FileOptions, evidence: Evidence, keys: dict[str, int], units: dict[str, int]
     ) -> None:
         self._path, self._options, self._evidence, self._keys, self._units = path, options, evidence, keys, units
-        self.rejections, self.labelled = Rejections(), False
+        self.rejections, self.labelled, self.tag_finder = Rejections(), False, TagFinder()
         self._rows, self._malformed = 0, ""
         self._identities = Identities()
         self._series: dict[str | None, NDArray[np.int32]] = {}  # by column: each identity's number in `keys`, or -1
@@ -173,31 +172,20 @@ class SampleReader:
     def _look_for_merged_series(
         self, grid: Grid, unread: list[int], series: NDArray[np.int32], times: NDArray[np.float64], usable: Flags
     ) -> None:
-        """Refuse to read as one series the rows that a column such as `host` tells apart."""
-
-        def count_distinct(**cells: object) -> int:
-            return len(pa.table(cells).group_by(list(cells), use_threads=False).aggregate([]))
+        """Refuse to read as one series the rows that a column tells apart, unless it can be taken for a label."""
 
         def verdict() -> str | None:
-            telling = [name for name in self._unread if self._tally["tells", name]]
-            if not telling or self._tally["slots"] > (1 - _SUSPECT_REPEATS) * self._tally["usable"]:
+            if not self.tag_finder.telling:
                 return None
             return (
-                f"{self._path}: rows of the same series and time differ in {excerpt(telling)}; "
+                f"{self._path}: rows of the same series and time differ in {excerpt(self.tag_finder.telling)}; "
                 "name the columns that tell series apart with --tag-columns, or give --tag-columns '' if none does"
             )
 
         self._evidence.needs_whole |= bool(times.min(initial=np.inf) < self._newest - _DISORDER)
         self._newest = times.max(initial=self._newest)
-        slots = count_distinct(series=series, time=times)
-        self._tally.update(slots=slots, usable=len(times))
-        for index in unread:
-            self._unread[grid.header[index]] = None
-            if slots < len(times):
-                cells = grid.columns[index].filter(usable)
-                self._tally["tells", grid.header[index]] += (
-                    count_distinct(series=series, time=times, cell=cells) > slots
-                )
+        self._unread |= dict.fromkeys(grid.header[index] for index in unread)
+        self.tag_finder.see({grid.header[index]: grid.columns[index].filter(usable) for index in unread}, series, times)
         self._evidence.refuse_if("merged", verdict)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...operators.data.samples import HashedKeys, Samples, series_ids
-from .rows import Rows, sorted_by
+from .rows import Rows
 
 # `series` is an index into the table's names, `value` is NaN where it is missing, and `label` marks an incident.
 ROW = np.dtype([("time", "f8"), ("value", "f8"), ("series", "i4"), ("file", "i4"), ("unit", "i4"), ("label", "?")])
@@ -57,10 +57,9 @@ class Table:
         return float(self.rows.read(row - 1, row)["time"][0])
 
     def usual_step(self) -> float:
-        """The median of the whole seconds between a series' newest samples; 0 if none has two."""
-        rows = sorted_by(self.rows.read(max(len(self) - _STEP_ROWS * (len(self.names) + 1000), 0), len(self)), "series")
-        steps = np.diff(rows["time"])[np.diff(rows["series"]) == 0]
-        return float(np.median(steps).round()) if len(steps) else 0.0
+        """That of the newest samples."""
+        rows = self.rows.read(max(len(self) - _STEP_ROWS * (len(self.names) + 1000), 0), len(self))
+        return usual_step(rows["series"], rows["time"])
 
     def count(self, since: float, until: float) -> int:
         return self.rows.search("time", until) - self.rows.search("time", since)
@@ -100,3 +99,10 @@ class Table:
 
     def _column(self, name: str) -> NDArray:
         return np.concatenate([chunk[name].copy() for chunk in self.rows.chunks()])
+
+
+def usual_step(series: NDArray[np.integer], times: NDArray[np.float64]) -> float:
+    """The median of the whole seconds between a series' samples, which are in order of time; 0 if none has two."""
+    order = np.argsort(series, kind="stable")
+    steps = np.diff(times[order])[np.diff(series[order]) == 0]
+    return float(np.median(steps).round()) if len(steps) else 0.0

@@ -4,21 +4,21 @@ import logging
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from functools import partial
 
 from ...errors import HurstwatchError
 from ...operators.data.stats import Stats
 from ..connectors.event_files import EventFiles
 from ..connectors.partitions import Partitions
 from ..connectors.polling import Poller
-from ..connectors.prometheus_steps import read_steps
 from ..connectors.reading import ReadingSource, Stretch
 from ..connectors.source import DecodingKafkaSource
 from ..connectors.watcher import Watcher
 from ..files.table import Table
 from ..kafka.client import Client, Writer
 from ..logs import Reminders
-from ..prometheus.client import Client as PrometheusClient
+from ..prometheus.client import PrometheusClient
+from ..prometheus.queries import queries_of
+from ..prometheus.steps import StepReader
 from ..settings import Settings
 from .outputs import Outputs
 from .shutdown import Shutdown
@@ -128,7 +128,8 @@ class PrometheusWiring(_WithoutKafka):
         # The poller tries again by itself, and shows meanwhile that something is wrong.
         client = PrometheusClient(settings.prometheus.model_copy(update={"retries": 1}))
         self.title = client.title
-        self._poller = Poller(partial(read_steps, client, settings.prometheus, settings.all_derives()), settings, stats)
+        reader = StepReader(client, queries_of(settings.prometheus, settings.all_derives()), settings.prometheus.step)
+        self._poller = Poller(reader.samples, settings, stats)
 
     def trouble(self) -> str | None:
         return self._poller.trouble

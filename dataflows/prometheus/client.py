@@ -1,8 +1,9 @@
-"""One range query over HTTP, with its retries."""
+"""One request over HTTP, with its retries."""
 
 import logging
 import re
 import time
+from collections.abc import Mapping
 from typing import Self
 from urllib.parse import urlencode
 
@@ -31,7 +32,7 @@ _ADVICE = {
 
 
 class Series(msgspec.Struct):
-    metric: dict[str, str] = {}
+    metric: msgspec.Raw = msgspec.Raw(b"{}")
     values: msgspec.Raw = msgspec.Raw(b"[]")  # pairs of a time and a number in quotes
     histograms: list[msgspec.Raw] = []
 
@@ -42,7 +43,7 @@ class _Data(msgspec.Struct):
 
 class _Answer(msgspec.Struct, rename="camel"):
     status: str
-    data: _Data | None = None
+    data: _Data | list[str] | None = None
     error: str = ""
     warnings: list[str] | None = None
     is_partial: bool = False
@@ -64,7 +65,7 @@ class _Passing(HurstwatchError):
         self.retry_after, self.slow = retry_after, slow
 
 
-class Client:
+class PrometheusClient:
     def __init__(self, options: PrometheusOptions) -> None:
         self._options, self._access = options, Access(options)
         self.title = f"Prometheus at {self._access.address}"
@@ -81,15 +82,29 @@ class Client:
 
     def query_range(self, query: str, start: int, end: int, step: int) -> list[Series]:
         """Times are in milliseconds, and both ends are included."""
-        times = {"start": start, "end": end, "step": step, "timeout": 1000 * self._options.timeout}
-        fields = {"query": query} | {name: f"{value / 1000:.3f}".removesuffix(".000") for name, value in times.items()}
+        return self._result("query_range", query, start < end, start=start, end=end, step=step)
+
+    def raw_samples(self, selector: str, start: int, end: int, can_shrink: bool) -> list[Series]:
+        """With their own times. Stores differ on whether one at `start` is included."""
+        return self._result("query", f"{selector}[{end - start}ms]", can_shrink, time=end)
+
+    def metric_names(self, start: int, end: int) -> list[str]:
+        found = self._get("label/__name__/values", _in_seconds({"start": start, "end": end}), False)
+        return found if isinstance(found, list) else []
+
+    def _result(self, path: str, query: str, can_shrink: bool, **times: int) -> list[Series]:
+        fields = {"query": query} | _in_seconds(times | {"timeout": 1000 * self._options.timeout})
+        found = self._get(path, fields, can_shrink)
+        return found.result or [] if isinstance(found, _Data) else []
+
+    def _get(self, path: str, fields: dict[str, str], can_shrink: bool) -> _Data | list[str]:
         form = urlencode(list((_WHOLE_ANSWERS | dict(self._access.parameters) | fields).items()))
         failures = 0
         while True:
             try:
-                return self._series(*self._ask(form), query)
+                return self._data(*self._ask(path, form), fields.get("query", path))
             except _Passing as error:
-                if error.slow and failures and start < end:
+                if error.slow and failures and can_shrink:
                     raise TooMuch(str(error)) from None
                 if failures == self._options.retries:
                     raise HurstwatchError(f"{error} (tried {failures + 1} times)") from None
@@ -98,8 +113,8 @@ class Client:
                 time.sleep(pause)
                 failures += 1
 
-    def _ask(self, form: str) -> tuple[urllib3.BaseHTTPResponse, bytearray]:
-        url = f"{self._access.address}/api/v1/query_range"
+    def _ask(self, path: str, form: str) -> tuple[urllib3.BaseHTTPResponse, bytearray]:
+        url = f"{self._access.address}/api/v1/{path}"
         headers = self._access.headers | {"Accept-Encoding": "gzip", "User-Agent": "hurstwatch"}
         method, target, content = ("GET", f"{url}?{form}", None) if len(form) < _LONGEST_URL else ("POST", url, form)
         headers |= {"Content-Type": "application/x-www-form-urlencoded"} if content else {}
@@ -125,18 +140,18 @@ class Client:
                 raise HurstwatchError(message) from None  # a wrong address, more likely than an outage
             raise _Passing(message) from None
 
-    def _series(self, response: urllib3.BaseHTTPResponse, body: bytearray, query: str) -> list[Series]:
+    def _data(self, response: urllib3.BaseHTTPResponse, body: bytearray, query: str) -> _Data | list[str]:
         quote, status = self._access.quote, response.status
         try:
             answer = msgspec.json.decode(body, type=_Answer)
         except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
             answer = None
-        if answer and answer.status == "success" and answer.data and status < 300:
+        if answer and answer.status == "success" and answer.data is not None and status < 300:
             for warning in [*(answer.warnings or ()), *["the result is partial"] * answer.is_partial]:
                 if warning not in self._warned:
                     self._warned.add(warning)
                     log.warning("%s warns, so the history may be incomplete: %s", self.title, quote(warning))
-            return answer.data.result or []
+            return answer.data
         said = quote(answer.error if answer and answer.error else body[:5000].decode(errors="replace"))
         message = f"{self.title} answered {status}: {said or quote(response.reason)}"
         if status == 429 or (status >= 500 and status != 501):
@@ -152,3 +167,7 @@ class Client:
             raise HurstwatchError(f"{message}, which is not an answer of the Prometheus API; check the address")
         too_much = status == 413 or (_TOO_MUCH.search(said) and "parse error" not in said)
         raise (TooMuch if too_much else QueryRefused)(f"{message} (query: {quote(query)})")
+
+
+def _in_seconds(times: Mapping[str, float]) -> dict[str, str]:
+    return {name: f"{value / 1000:.3f}".removesuffix(".000") for name, value in times.items()}

@@ -99,6 +99,18 @@ def test_a_cluster_starts_warm_through_a_preset_and_reads_the_history_only_once(
     assert paged - {"a"} == {"c", "d"}
 
 
+def test_the_history_of_an_ha_pair_gets_its_cluster_label(brokers, topic, tmp_path):
+    orders = office("http_requests_total", 60, HAND_OVER - DAY, HAND_OVER + HOUR, 1, {"job": "shop"})
+    copies = [{"cluster": "eu", "prometheus_replica": name} for name in "01"]
+    live = [each._replace(labels=each.labels | copy) for each in after(HAND_OVER, orders) for copy in copies]
+    send(brokers, source := topic(), live)
+    with prometheus(tmp_path, before(HAND_OVER, orders)) as url:
+        flags = "--prometheus", url, "--preset", "http", "--until", HAND_OVER
+        with Job(brokers, source, topic(), *flags) as job:
+            wait_for(lambda: "1 of 1 live series found a history" in job.log, "the count of matches")
+            assert "gets the labels {'cluster': 'eu'}" in job.log
+
+
 def test_a_job_that_is_stopped_while_it_reads_its_history_starts_over(brokers, topic, tmp_path):
     source, output, resume = topic(), topic(), threading.Event()
     with stand_in(lambda request: resume.wait() and matrix(request)) as (url, requests):

@@ -1,9 +1,10 @@
-"""A real Prometheus on loopback that holds given samples and scrapes nothing, and a stand-in that misbehaves."""
+"""A real Prometheus or VictoriaMetrics on loopback that holds given samples, and a stand-in that misbehaves."""
 
 import json
 import subprocess
 import threading
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from http.client import HTTPConnection
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlsplit
 
@@ -34,6 +35,34 @@ def prometheus(folder, samples, prefix="", flags=()):
             wait_for(lambda: process.poll() or get_json(address, f"{prefix}/api/v1/query?query=1"), "Prometheus")
             assert process.poll() is None, (folder / "log").read_text()
             yield f"http://{address}{prefix}"
+        finally:
+            process.kill()
+
+
+@contextmanager
+def victoria_metrics(folder, samples):
+    """Likewise."""
+    address = f"127.0.0.1:{free_port()}"
+    command = [tool("victoria-metrics"), f"-httpListenAddr={address}", "-storageDataPath=data", "-retentionPeriod=100y"]
+    lines = (f"{series_key(name, labels)} {value} {round(1000 * time)}\n" for name, time, value, labels in samples)
+
+    def ask(path, body=None):
+        with closing(HTTPConnection(address, timeout=60)) as connection:
+            connection.request("POST" if body else "GET", path, body)
+            assert connection.getresponse().status < 300
+
+    def stored():
+        ask("/internal/force_flush")
+        return get_json(address, "/api/v1/series/count")["data"][0] >= count
+
+    count = len({series_key(name, labels) for name, _, _, labels in samples})
+    with (folder / "log").open("w") as log, subprocess.Popen(command, cwd=folder, stderr=log) as process:
+        try:
+            wait_for(lambda: process.poll() or get_json(address, "/api/v1/query?query=1"), "VictoriaMetrics")
+            assert process.poll() is None, (folder / "log").read_text()
+            ask("/api/v1/import/prometheus", "".join(lines))
+            wait_for(stored, "the samples to be stored")
+            yield f"http://{address}"
         finally:
             process.kill()
 

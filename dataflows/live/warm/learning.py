@@ -25,13 +25,11 @@ from ....operators.detection import detect
 from ....operators.grouping import group
 from ....operators.ordering.stamping import stamp
 from ....operators.shards.shard import Engine
-from ...progress import progress_bar
 from .. import recovery_database, state_dir
 from ..job import Job
 from .source import Past, read_past
 
 DRAFT = "warming"  # in the state folder
-BATCH = 50_000
 ONE_EPOCH = timedelta(days=3650)  # so that the only checkpoint is the one at the end
 
 log = logging.getLogger("hurstwatch")
@@ -40,8 +38,9 @@ log = logging.getLogger("hurstwatch")
 def learn_history(job: Job, folder: Path) -> None:
     """Fill a state folder that has no checkpoint yet. Whatever interrupts this leaves it without one."""
     past = read_past(job)
-    log.info("learning from %s, up to %s", past.title, rfc3339(past.end))
+    log.info("learning from %s, up to %s", past.history.title, rfc3339(past.end))
     engine = Engine(job.engine.lineup, job.settings, Stats(), scores=False, evidence=job.engine.evidence)
+    engine.recent = job.engine.recent
     engine.history_until = 60 * (past.end // 60 + 1)
     draft = folder / DRAFT
     shutil.rmtree(draft, ignore_errors=True)
@@ -49,27 +48,28 @@ def learn_history(job: Job, folder: Path) -> None:
     try:
         state_dir.prepare(draft, job.layout, str(job.settings.output))
         _run(_flow(job, past, engine), draft)
+        past.history.check()
         if not (series := sum(len(shard.roster) for shard in engine.shards)):
             raise HurstwatchError(
-                f"no series of {past.title} is watched: the rules ignore them, or they have no values"
+                f"no series of {past.history.title} is watched: the rules ignore them, or they have no values"
             )
         recovery_database.copy_checkpoint(draft, folder)
     finally:
         shutil.rmtree(draft, ignore_errors=True)
-    rejected = (engine.stats.rejected + past.table.rejected).most_common()
+    rejected = engine.stats.rejected.most_common()
     skipped = "".join(f"; {count:,} skipped as {cause}" for cause, count in rejected)
     log.info("learned %s series from %s samples%s", f"{series:,}", f"{engine.stats.counts['samples']:,}", skipped)
+    for sentence in engine.stats.unwatched.sentences():
+        log.info("not watched by the presets: %s", sentence)
 
 
 def _flow(job: Job, past: Past, engine: Engine) -> Dataflow:
     """The steps whose state is kept have the names that they have in the live flow."""
     flow = Dataflow("hurstwatch")
     places = op.input("read", flow, _Places(job, past.end))
-    samples = op.input("history", flow, _History(past))
+    samples = op.input("history", flow, _History(past.batches(engine.stats)))
     batches = stamp("stamp", op.merge("both", samples, places), job.settings.max_ahead, engine.stats)
-    detections = detect(
-        "detect", derive("derive", batches, engine=_for_deriving(engine, past.table.usual_step())), engine=engine
-    )
+    detections = detect("detect", derive("derive", batches, engine=_for_deriving(engine, past.step)), engine=engine)
     op.inspect("discard", group("incidents", detections, job.settings.incidents).changes, lambda *_: None)
     return flow
 
@@ -84,13 +84,6 @@ def _for_deriving(engine: Engine, step: float) -> Engine:
     return Engine(engine.lineup, options, engine.stats, checkpoints=False)
 
 
-def _batches(past: Past) -> Iterator[Samples]:
-    with progress_bar(past.table.count(past.since, past.until), "samples", "learning") as bar:
-        for batch in past.table.batches(BATCH, past.since, past.until):
-            yield batch
-            bar.update(len(batch))
-
-
 def _run(flow: Dataflow, draft: Path) -> None:
     try:
         run_main(flow, epoch_interval=ONE_EPOCH, recovery_config=RecoveryConfig(draft))
@@ -102,8 +95,8 @@ def _run(flow: Dataflow, draft: Path) -> None:
 class _History(DynamicSource[Samples], StatelessSourcePartition[Samples]):
     """A source that leaves nothing in the checkpoint. For one worker."""
 
-    def __init__(self, past: Past) -> None:
-        self._batches = _batches(past)
+    def __init__(self, batches: Iterator[Samples]) -> None:
+        self._batches = batches
 
     def build(self, step_id: str, worker_index: int, worker_count: int) -> "_History":
         return self

@@ -9,6 +9,7 @@ from ....operators.shards.origins import history_end, keys_by_origin, origins
 from ....operators.shards.shard import Engine
 
 INTERVAL = 1.0
+PATIENCE = 360.0  # seconds before it says that none was found: derived series come minutes after the others
 REPEATS = (120.0, 900.0)  # seconds after which it is said again if it has changed, since slow series come late
 NEWS_FOR = 86_400.0  # seconds of event time after the history
 
@@ -22,9 +23,9 @@ def announce_matches(engine: Engine) -> None:
 def _announce(engine: Engine) -> None:
     while not engine.shards:
         time.sleep(INTERVAL / 100)
-    resumed_at, before = engine.shards[0].sequencer.watermark, None
-    while (counts := origins(engine)) != before or not counts["found"] + counts["none"]:
-        before = counts
+    resumed_at, before, patience = engine.shards[0].sequencer.watermark, None, PATIENCE
+    while (counts := origins(engine)) != before or not (counts["found"] or (counts["none"] and patience <= 0)):
+        before, patience = counts, patience - INTERVAL * bool(counts["none"])
         time.sleep(INTERVAL)
     if resumed_at > history_end(engine) + NEWS_FOR:
         return

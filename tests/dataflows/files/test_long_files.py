@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import logging
 import subprocess
 import sys
 from datetime import UTC, datetime
@@ -103,7 +104,7 @@ def test_parquet_and_label_files_in_pieces(tmp_path, shrink):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (lines("time,host,value", lambda n: f"{T + 60 * (n % 200)},h{n // 200},1"), "--tag-columns"),
+        (lines("time,host,value", lambda n: f"{T + 60 * (n % 200)},{n // 200},1"), "--tag-columns"),
         (lines("time,value", lambda n: f"{spelled('%d/%m/%Y %R', T + 600 * n)},1"), "--date-order"),
         (lines("time,value", lambda n: f"{T + n},{1 if n < 150 else 'x'}"), "line 152.*250 of 400 rows"),
         (lines("time,value", lambda n: f"{T + n}," + '"' * (n == 300) + "1"), "line 302.*not closed"),
@@ -150,3 +151,17 @@ def test_a_small_gzipped_file_with_a_huge_line_is_refused_under_a_memory_cap(nam
     done = subprocess.run(command, capture_output=True, text=True)
     assert (done.returncode, done.stderr.count("\n")) == (1, 1), done.stderr
     assert "is longer than the limit of" in done.stderr
+
+
+@pytest.mark.parametrize("by_time", [True, False], ids=["in order of time", "a host at a time"])
+def test_text_columns_that_tell_rows_apart_are_labels(by_time, tmp_path, shrink, caplog, monkeypatch):
+    def line(n):
+        minute, host = divmod(n, 4) if by_time else divmod(n, 100)[::-1]
+        return f"{T + 60 * minute},{'ok' if n % 7 else 'slow'},z{host // 2},h{host},request {n},1"
+
+    monkeypatch.setattr(logging.getLogger("hurstwatch"), "propagate", True)
+    caplog.set_level(logging.INFO, "hurstwatch")
+    shrink()
+    table = read_table([write(tmp_path / "a.csv", lines("time,state,zone,host,note,value", line))])
+    assert (sorted(table.names), len(table)) == ([f'a{{host="h{n}",zone="z{n // 2}"}}' for n in range(4)], 400)
+    assert "tell rows apart, and are labels" in caplog.text

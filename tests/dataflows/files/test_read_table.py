@@ -143,10 +143,10 @@ def test_seconds_from_zero_are_not_a_spreadsheets_dates(read):
         (f"time,Задержка\n{T},1\n".encode("cp1251"), "--encoding", {"encoding": "cp1251"}, ("Задержка", T, 1)),
         ("time,value\n2026-01-01 01:00 CET,1\n", "--time-zone", {"time_zone": "Europe/Berlin"}, ("cart.p99", T, 1)),
         (
-            f"time,host,value\n{T},a,1\n{T},b,2\n",
+            f"time,host,value\n{T},7,1\n{T},8,2\n",
             "--tag-columns",
             {"tag_columns": ("Host",)},
-            ('cart.p99{host="a"}', T, 1),
+            ('cart.p99{host="7"}', T, 1),
         ),
         ("tick,value\n5,1\n", "--time-column", {"time_column": "tick"}, ("cart.p99", 5, 1)),
     ],

@@ -99,7 +99,7 @@ def test_passing_failures_are_retried_with_growing_pauses(pauses, log):
         ((302, b"", {"Location": "/login?next=1"}), "redirects to /login:", 1),
         ((200, b"<html>Grafana</html>"), "not an answer of the Prometheus API", 1),
         ((200, {"status": "success", "data": {"result": [{"values": [[1, "x"]]}]}}), "not pairs of numbers", 1),
-        ((200, {"status": "success", "data": {"result": None}}), r"no samples from 2026-01-01.* for sum\(up\)", 2),
+        ((200, {"status": "success", "data": {"result": None}}), r"no samples from 2026-01-01.* for sum\(up\)", 16),
     ],
 )
 def test_a_failure_is_one_line_with_the_servers_reason(reply, message, tries):
@@ -143,19 +143,46 @@ def test_a_query_that_is_far_too_large_is_refused_before_it_is_read():
     with stand_in(lambda request: matrix(request, names)) as (url, requests):
         with pytest.raises(HurstwatchError, match=r"30,000 series at 40,320 steps.*raise --step"):
             read(url, length=28 * DAY)
-        assert [points(request) for request in requests] == [1]
+        assert [points(request) for request in requests] == [1, 1]
 
 
-@pytest.mark.parametrize(("count", "reach"), [("2", "59999ms"), ("1", "60000ms")])
-def test_a_selector_looks_back_over_exactly_one_step(count, reach):
-    def answer(request):
-        probe = 200, {"status": "success", "data": {"result": [{"values": [[60, count]]}]}}
-        return probe if "vector(1)" in request["query"] else matrix(request)
+def raw(request, name="up"):
+    """A sample every 20 seconds, at both ends of the range too."""
+    end, length = int(request["time"]), int(request["query"].rpartition("[")[2].removesuffix("ms]")) // 1000
+    return matrix({"start": end - length, "end": end, "step": 20}, [name])
 
+
+def test_a_selector_gives_the_last_sample_of_each_step_once(monkeypatch):
+    monkeypatch.setattr(reader, "WINDOW_SAMPLES", 30)
     long_selector = 'up{job=~"' + "a}|" * 1000 + '"}'
+    with stand_in(raw) as (url, requests):
+        assert read(url, long_selector).timestamps.tolist() == list(range(START, START + HOUR, 60))
+    assert requests[-1]["query"].startswith(f"{long_selector}[")
+
+
+def test_a_store_that_refuses_patterns_for_names_is_asked_for_each_name():
+    def answer(request):
+        if request["path"].endswith("/values"):
+            return 200, {"status": "success", "data": ["other", "up", "upper"]}
+        return error(400, "no regex") if "=~" in request["query"] else raw(request, request["query"].split('"')[1])
+
+    with stand_in(answer) as (url, _):
+        table, _ = reader.read_prometheus(PrometheusOptions(url=url), [Query.for_patterns(["up*"])], START, START + 600)
+    assert (table.names, len(table)) == (["up", "upper"], 20)
+
+
+def test_a_history_of_any_size_is_read_in_windows_from_where_it_begins(monkeypatch):
+    monkeypatch.setattr(reader, "WINDOW_SAMPLES", 10_000)
+
+    def answer(request):
+        first = max(int(request["start"]), START + 27 * DAY)
+        return matrix(request | {"start": first}, [f"s{n}" for n in range(3000 * (first <= int(request["end"])))])
+
     with stand_in(answer) as (url, requests):
-        read(url, long_selector)
-    assert requests[-1]["query"] == f"last_over_time({long_selector}[{reach}])"
+        history = reader.RangeReader(PrometheusOptions(url=url, step=1), [Query("sum(up)")], START, START + 28 * DAY)
+        assert history.steps == DAY and len(requests) < 30
+        first = next(samples for samples, _ in history.windows() if samples)
+    assert first.timestamps[0] == START + 27 * DAY and len(first) <= reader.WINDOW_SAMPLES
 
 
 @pytest.mark.parametrize("how", ["url", "password", "password_file", "token", "token_file"])

@@ -1,9 +1,13 @@
+import re
+
 import pytest
 
 from hurstwatch.dataflows.settings import load_settings
 from hurstwatch.errors import HurstwatchError
-from hurstwatch.operators import Sample
-from hurstwatch.operators.config.rules import matches
+from hurstwatch.operators import DetectOptions, Sample
+from hurstwatch.operators.config.preset import load_preset
+from hurstwatch.operators.config.rules import Policies, matches
+from hurstwatch.operators.data.samples import GAUGE
 from hurstwatch.operators.presets import PRESET_NAMES
 from support.backtests import command, write_samples
 from support.pods import derived
@@ -63,6 +67,16 @@ def test_kubernetes_counts_each_container_once_and_names_the_service():
         'workload_pending_pods{namespace="shop"}': {0},
         "cluster_nodes_ready_ratio": {0.75},
     }
+
+
+@pytest.mark.parametrize("preset", PRESET_NAMES)
+def test_no_least_change_is_so_large_that_what_is_nearly_used_up_cannot_alarm(preset):
+    policies = Policies(DetectOptions(presets=[preset]).all_rules())
+    for derive in load_preset(preset).derive:
+        policy = policies.all[policies.number_of(derive.name, GAUGE)]
+        if re.fullmatch("(host|volume)_.*available_ratio|.*requests_per_second", derive.name):
+            assert policy.options.min_deviation == 0 and policy.options.min_relative_deviation < 1, derive.name
+        assert (policy.limit == 0) == bool(re.fullmatch("(host|volume)_.*available_ratio", derive.name)), derive.name
 
 
 def test_the_summary_says_what_is_not_watched(tmp_path):

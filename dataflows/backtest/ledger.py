@@ -40,15 +40,15 @@ class Ledger:
 
     An alarm that was open before an incident began is neither false nor a catch: it told nobody of that incident.
 
-    A `no_data` alarm does not depend on the model. It can catch an incident for every lane, and is never a false
-    alarm, since labels seldom mark missing samples.
+    A `no_data` or `limit` alarm does not depend on the model. It can catch an incident for every lane, and is never a
+    false alarm, since labels seldom mark such things.
     """
 
     def __init__(
         self, candidates: int, lanes: int, labels: Labels | None, since: float, on_alarm: Callable[[Alarm], None]
     ) -> None:
         self.accounts = [Account(labels and Judge(labels.starts, labels.ends)) for _ in range(lanes)]
-        self.no_data: Counter[str] = Counter()
+        self.no_data, self.limits = Counter[str](), Counter[str]()
         self._candidates, self._labels, self._since, self._on_alarm = candidates, labels, since, on_alarm
         self._open: dict[tuple[int, str, str], Alarm] = {}
 
@@ -75,8 +75,8 @@ class Ledger:
         if alarm.closed_at <= self._since:
             return
         series, opened, account = alarm.fired.series, alarm.fired.timestamp, self.accounts[alarm.lane]
-        silence = alarm.fired.kind == "no_data"
-        for each in self.accounts if silence else [account]:
+        for_all = alarm.fired.kind != "deviation"
+        for each in self.accounts if for_all else [account]:
             if self._labels and each.judge:
                 incidents = self._labels.of(series)
                 starts = self._labels.starts[incidents]
@@ -86,13 +86,13 @@ class Ledger:
                 alarm.in_incident = caught or bool(begun_within)
         if opened < self._since:
             return
-        if silence:
-            self.no_data[series] += 1
+        if for_all:
+            (self.no_data if alarm.fired.kind == "no_data" else self.limits)[series] += 1
         else:
             account.alarms += 1
             account.false_alarms += alarm.in_incident is False
         if alarm.lane < self._candidates:
-            if not silence:
+            if not for_all:
                 account.by_series[series] += 1
                 account.not_shared.update(set(range(self._candidates)) - alarm.shared_with)
             self._on_alarm(alarm)

@@ -71,6 +71,7 @@ class Outcome:
     candidates: list[Candidate]
     no_data: Counter[str]  # alarms by series
     pages: Pages
+    limits: Counter[str]
 
     @property
     def coverage(self) -> Coverage:
@@ -144,7 +145,7 @@ def run_backtest(
     if not coverages[0].samples:
         raise nothing_to_score(history, span, engine.stats)
     candidates = [*map(candidate, range(len(coverages)))]
-    return Outcome(history.title, engine.stats, labels, candidates, ledger.no_data, pages)
+    return Outcome(history.title, engine.stats, labels, candidates, ledger.no_data, pages, ledger.limits)
 
 
 def nothing_to_score(history: History, span: Span, stats: Stats) -> HurstwatchError:

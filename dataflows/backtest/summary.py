@@ -51,6 +51,8 @@ def facts(outcome: Outcome) -> dict[str, str]:
         found["Unwatched"] = "; ".join(unwatched)
     if outcome.no_data:
         found["Silences"] = f"{outcome.no_data.total():,} (no_data) on {len(outcome.no_data):,} series"
+    if outcome.limits:
+        found["Limits"] = f"{outcome.limits.total():,} (running out) on {len(outcome.limits):,} series"
     pages = outcome.pages
     paged = pages.count(pages.budget)
     found["Pages"] = f"{paged:,}" + (f" ({paged * WEEK / (last - first):.1f} a week)" if last - first >= WEEK else "")

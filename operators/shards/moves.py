@@ -6,6 +6,7 @@ take those that are now theirs with their first batch.
 
 import threading
 from collections import defaultdict
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +30,17 @@ class Move(NamedTuple):
 class Moves:
     def __init__(self) -> None:
         self._by_shard: dict[int, dict[str, Move]] = defaultdict(dict)
-        self._lock = threading.Lock()
+        self._lock, self._late = threading.RLock(), list[Callable[[], None]]()
+
+    def put_off(self, make_offers: Callable[[], None]) -> None:
+        """For a shard that is whole only when all steps have been restored."""
+        self._late.append(make_offers)
+
+    def make_late_offers(self) -> None:
+        """Every such shard calls this before a batch."""
+        with self._lock:
+            while self._late:
+                self._late.pop()()
 
     def offer(self, obsolete: Obsolete, roster: Roster, sequencer: Sequencer, scorer: Scorer) -> None:
         """Of several series that get one key, the last to have had a sample goes on."""

@@ -5,7 +5,7 @@ PYTHON ?= $(shell for python in python3 python3.12 python3.11; do \
 BIN = .venv/bin
 INSTALL = $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
 
-.PHONY: demo test lint kafka bench soak kills
+.PHONY: demo test lint kafka bench soak kills first-page
 
 demo: .venv/run.stamp
 	$(BIN)/hurstwatch demo $(if $(BROKERS),--brokers $(BROKERS))
@@ -29,6 +29,9 @@ soak: .venv/bench.stamp
 
 kills: .venv/dev.stamp
 	KILLS=100 $(BIN)/pytest tests/dataflows/test_failures.py -k sigkills $(ARGS)
+
+first-page: .venv/dev.stamp
+	REAL_TIME=1 $(BIN)/pytest tests/dataflows/console/test_from_prometheus.py -s -k five_minutes $(ARGS)
 
 $(BIN)/python:
 	@test -n "$(PYTHON)" || { echo "Hurstwatch needs Python 3.11 or 3.12: pass PYTHON=/path/to/it" >&2; exit 1; }

@@ -2,3 +2,4 @@
 
 DEFAULT_HOST = "127.0.0.1"
 DEFAULT_PORT = 9464
+TOKEN_FILE = "console.token"  # in the state folder

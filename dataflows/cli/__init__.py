@@ -5,7 +5,9 @@ import sys
 import click
 
 from ...errors import HurstwatchError
+from .answers import COMMANDS as ANSWERS
 from .backtest import backtest
+from .console import console
 from .demo import demo
 from .explain import explain
 from .feed import feed
@@ -14,6 +16,7 @@ from .notify import notify
 from .preset import preset
 from .run import run
 from .simulate import simulate
+from .status import status
 from .train import train
 
 
@@ -23,16 +26,8 @@ def cli() -> None:
     """Detect service degradation in metric streams."""
 
 
-cli.add_command(backtest)
-cli.add_command(demo)
-cli.add_command(explain)
-cli.add_command(feed)
-cli.add_command(model)
-cli.add_command(notify)
-cli.add_command(preset)
-cli.add_command(run)
-cli.add_command(simulate)
-cli.add_command(train)
+for command in (backtest, console, demo, explain, feed, model, notify, preset, run, simulate, status, train, *ANSWERS):
+    cli.add_command(command)
 
 
 def main() -> None:

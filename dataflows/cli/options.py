@@ -34,11 +34,13 @@ log_format_option = click.option("--log-format", type=click.Choice(["text", "jso
 _IN_TABLES = {"brokers": "kafka.brokers", "client": "kafka.client", "format": "decode.format", "start": "from"}
 _IN_TABLES |= {"prometheus": "prometheus.url", "queries": "prometheus.queries", "step": "prometheus.step"}
 _IN_TABLES |= {"history": "history.paths", "history_since": "history.since", "history_until": "history.until"}
+_IN_TABLES |= {"alertmanager": "alertmanager.urls", "alert_labels": "alertmanager.labels"}
+_IN_TABLES |= {"chart_url": "alertmanager.chart_url", "console_url": "console.url"}
 
 
 def prometheus_options(command: Callable[..., Any]) -> Callable[..., Any]:
     flags = [
-        click.option("--prometheus", metavar="URL", help="Read history from Prometheus, or a store with its API."),
+        click.option("--prometheus", metavar="URL", help="Read from Prometheus, or a store with its API."),
         click.option(
             "--query",
             "queries",

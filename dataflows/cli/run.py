@@ -24,8 +24,17 @@ from . import options
 )
 @click.option("--since", "history_since", metavar="TIME", help="Where the history begins. [default: 28d in Prometheus]")
 @click.option(
-    "--until", "history_until", metavar="TIME", help="Where the topic takes over. [default: the history's end]"
+    "--until", "history_until", metavar="TIME", help="Where live input takes over. [default: the history's end]"
 )
+@click.option(
+    "--poll-delay", metavar="DURATION", help="With no Kafka: how long Prometheus gets to store a step. [default: 30s]"
+)
+@click.option(
+    "--alertmanager", metavar="URL", multiple=True, help="Page through it. Repeat it for each member of its cluster."
+)
+@click.option("--label", "alert_labels", metavar="NAME=VALUE", multiple=True, help="A label for every alert.")
+@click.option("--console-url", metavar="URL", help="The console's address in alerts. [default: that of --listen]")
+@click.option("--chart-url", metavar="TEMPLATE", help="Link alerts to a chart of your own, in place of the console.")
 @click.option("--state-dir", metavar="DIR", help="Folder for checkpoints. Without it a restart forgets everything.")
 @click.option("--checkpoint-interval", metavar="DURATION", help="[default: 20s]")
 @click.option(
@@ -43,7 +52,7 @@ from . import options
 @click.option("--shadow-topic", metavar="TOPIC", help="Topic for a shadow model's events. [default: OUTPUT.shadow]")
 @click.option("--group", metavar="NAME", help="Consumer group for committed offsets. [default: hurstwatch.OUTPUT]")
 @click.option("--skip-expired", is_flag=True, default=None, help="Go on from the oldest record if the next is gone.")
-@click.option("--listen", metavar="HOST:PORT", help="Metrics and health address, or `off`. [default: 127.0.0.1:9464]")
+@click.option("--listen", metavar="HOST:PORT", help="For the console and metrics, or `off`. [default: 127.0.0.1:9464]")
 @click.option("--workers", type=int, help="Worker threads in this process. Processes scale better. [default: 1]")
 @click.option("--process-id", type=int, help="This process's place in --addresses, from 0.")
 @click.option("--addresses", metavar="HOST:PORT,...", help="The address of every process of a cluster.")
@@ -51,7 +60,11 @@ from . import options
 @options.log_format_option
 @options.config_option
 def run(config: str | None, **flags: Any) -> None:
-    """Read metrics from Kafka and write alarm and incident events, until stopped."""
+    """Watch metrics, page and serve the console, until stopped.
+
+    With --prometheus and no --brokers, it learns from that server's history and then follows it. With --brokers, it
+    reads and writes topics, and --prometheus gives only the history.
+    """
     from ..live.shutdown import Shutdown
 
     shutdown = Shutdown.on_signals()

@@ -105,7 +105,7 @@ class Poller:
         for step in [step for step in self._unchecked if step * self._step <= time.time() - self._check_after]:
             samples = self._read(range(step, step + 1))
             if len(late := np.flatnonzero(~np.isin(_fingerprints(samples), self._unchecked.pop(step)))):
-                example = f"{samples.series[late[0]]!r} at {rfc3339(samples.timestamps[late[0]])}"
+                example = f"{samples.series[late[0]]!r} at {rfc3339(samples.timestamps.item(late[0]))}"
                 self._stats.reject("late", len(late), f"{example} reached Prometheus after its step was read")
                 advice = f"some samples, such as {example}, reach Prometheus too late to be watched: raise poll_delay"
                 self._stats.advise("stored late", advice)

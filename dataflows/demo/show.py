@@ -1,6 +1,8 @@
 """Runs the demo: the job is a `hurstwatch run` process like any other."""
 
 import os
+import shlex
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -15,6 +17,7 @@ import click
 import orjson
 
 from ...errors import HurstwatchError
+from ..address import DEFAULT_HOST, DEFAULT_PORT
 from ..kafka.client import Client
 from ..kafka.connect import connect
 from ..kafka.connection import Connection
@@ -54,6 +57,8 @@ def show(connection: Connection, use_cluster: bool, out: Path) -> None:
             narrator.tell(orjson.loads(line))
     narrator.sum_up(sum(orjson.loads(line)["state"] == "firing" for line in alarms.read_bytes().splitlines()))
     click.echo(f"The report of a backtest on the same data is in {report}")
+    click.echo(f"To open the console on it, run this and go to http://{DEFAULT_HOST}:{DEFAULT_PORT}/\n")
+    click.echo(f"    {_program()} console {shlex.quote(str(data))}")
 
 
 def _stream(client: Client, use_cluster: bool, metrics: dict[str, Values], narrator: Narrator) -> None:
@@ -137,6 +142,13 @@ def _environment(keep_connection: bool) -> dict[str, str]:
         for name, value in os.environ.items()
         if not name.startswith("HURSTWATCH_") or (keep_connection and name.startswith("HURSTWATCH_KAFKA__"))
     }
+
+
+def _program() -> str:
+    """How the user calls us. Under `make demo` we are not on their path."""
+    if Path(sys.argv[0]).name != "hurstwatch":
+        return shlex.join(COMMAND)
+    return "hurstwatch" if shutil.which("hurstwatch") == sys.argv[0] else shlex.quote(sys.argv[0])
 
 
 def _last_line(text: str) -> str:

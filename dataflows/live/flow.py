@@ -10,6 +10,7 @@ from ...operators.grouping import group
 from ..connectors.polls import read_and_decode
 from ..connectors.sink import EventSink
 from ..connectors.unconfirmed import resolve_unconfirmed
+from ..console.cluster import carry_questions
 from ..logs import set_up_logging
 from ..settings import load_settings
 from .job import Job
@@ -24,11 +25,14 @@ def build(job: Job) -> Dataflow:
     derived = derive("derive", decoded.samples, engine=job.engine)
     detections = detect("detect", derived, engine=job.engine, shelf=job.shelf)
     alarms = op.map_value("messages", detections.findings, outputs.messages)
-    incidents = group("incidents", detections, job.settings.incidents)
-    pages = op.map_value("pages", incidents.changes, outputs.incident_messages)
+    incidents = group("incidents", detections, job.settings.incidents, control=job.console.control)
+    recorded = op.flat_map_batch("record", incidents.changes, job.console.record)
+    pages = op.map_value("pages", recorded, outputs.incident_messages)
     events = op.merge("events", alarms, pages)
     events = resolve_unconfirmed("unconfirmed", events, detections.epoch_starts, job.settings.state_dir, outputs.note)
     op.output("write", op.merge("all", events, decoded.dead_letters), EventSink(job.wiring.writer))
+    if job.console.cluster.processes > 1:
+        carry_questions("console", decoded.samples, job.console.cluster)
     return flow
 
 
@@ -39,6 +43,5 @@ def from_settings(config: str | None = None) -> Dataflow:
     if settings.starts_warm:
         raise HurstwatchError("only `hurstwatch run` can start from a history: remove prometheus.url and history.paths")
     job = Job(settings, Shutdown.on_signals(), checkpoints=True)
-    serve(settings, lambda: job)
-    job.start()
+    job.start(serve(settings, lambda: job))
     return build(job)

@@ -9,8 +9,9 @@ from collections.abc import Callable
 from ...errors import HurstwatchError
 from ...operators.data.stats import Stats
 from ...operators.shards.paged_shard import Shelf
+from ...operators.shards.recent import RecentScores
 from ...operators.shards.shard import Engine
-from ..kafka.client import KafkaError
+from ..console.console import Console, JobState
 from ..kafka.connect import connect
 from ..logs import Reminders, die
 from ..settings import Settings
@@ -51,20 +52,27 @@ class Job:
         scores = settings.scores_topic is not None
         self.engine = Engine(self.models.lineup, settings, self.stats, scores, bounded=False, checkpoints=checkpoints)
         self.engine.evidence = bool(wiring.outputs.incidents_topic or settings.alertmanager.urls)
+        if settings.console.recent_samples and settings.listen != "off":
+            self.engine.recent = RecentScores(settings.console.recent_samples)
+        self.preparing = "starting"  # what it does until it reads its input
+        self.console = Console(settings, self.engine, self.partitions, self.state)
         self.shelf = Shelf(paging=False) if checkpoints else None
         self.after_first_checkpoint: Callable[[], None] | None = None
         self._reminders = Reminders()
         self._closed = threading.Event()
         self._supervisor = threading.Thread(target=self._supervise, name="supervisor", daemon=True)
 
-    def start(self) -> None:
+    def start(self, console_url: str | None = None) -> None:
         if client := self.client:
             self.models.prepare_shadow = lambda: client.ensure_topic(self.wiring.outputs.shadow_topic)
             if self.settings.model_topic:
                 self.models.follow(client, self.settings.model_topic, self.settings.state_dir)
         self.models.start()
+        self.console.start(console_url)
         self._supervisor.start()
+        self.preparing = "compiling for this machine"
         compile_kernels(self.engine)
+        self.preparing = "loading its state"
         log.info("reading %s%s", self.wiring.title, f"; alarms go to {self.settings.output}" if client else "")
 
     def close(self) -> None:
@@ -72,6 +80,7 @@ class Job:
         self._closed.set()
         self._supervisor.join()
         self.models.close()
+        self.console.close()
         self.wiring.close()
 
     def note_checkpoint(self) -> None:
@@ -90,6 +99,11 @@ class Job:
             return f"the input has stalled: no newer sample for {self.stalled_for:.0f} s"
         return None
 
+    def state(self) -> JobState:
+        preparing = self.preparing if self.partitions.heard_at is None else None
+        problem = self.unhealthy() or self.wiring.trouble() or self.stall()
+        return JobState(self.wiring.title, self.wiring.is_live, preparing, problem)
+
     def unhealthy(self) -> str | None:
         heard_at, patience = self.partitions.heard_at, STUCK_AFTER + self.settings.kafka.delivery_timeout
         return "the dataflow is stuck" if heard_at is not None and time.monotonic() - heard_at > patience else None
@@ -103,7 +117,8 @@ class Job:
         while not self._closed.wait(SUPERVISION_INTERVAL):
             try:
                 self.wiring.supervise()
-            except KafkaError as error:
+                self.console.supervise()
+            except HurstwatchError as error:
                 die(error)
             if self.partitions.epoch > 0:
                 self.note_checkpoint()

@@ -37,11 +37,12 @@ def run_job(settings: Settings, shutdown: Shutdown, wire: Wire = wire_live) -> N
         if settings.state_dir:
             stack.enter_context(state_dir.locked(settings.state_dir, settings.process_id))
         job, folder, resuming = _prepare(settings, shutdown, wire, stack)
-        serve(settings, lambda: job)
+        console_url = serve(settings, lambda: job)
         while True:
-            job.start()
+            job.start(console_url)
             if folder and settings.starts_warm:
                 if not resuming and settings.process_id == 0:
+                    job.preparing = "still learning the history"
                     learn_history(job, folder)
                 announce_matches(job.engine)
             _execute(job, folder)
@@ -59,6 +60,8 @@ def _prepare(settings: Settings, shutdown: Shutdown, wire: Wire, stack: ExitStac
     """The job, the folder for Bytewax's recovery, and whether it has a checkpoint."""
     folder = settings.state_dir
     job = Job(settings, shutdown, checkpoints=folder is not None, wire=wire)
+    if not job.wiring.is_live:
+        return job, None, False
     if folder is None:
         log.warning(
             "no --state-dir: a restart forgets all that was learned, never resolves the alarms that were open, "

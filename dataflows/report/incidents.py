@@ -5,15 +5,14 @@ from typing import Any
 
 from ...models.pooling.budget import WEEK
 from ...operators.data.incident import Member
-from ...operators.data.readable import comparison
-from ...operators.data.series_key import series_key
-from ...operators.incidents.membership import NAME
+from ...operators.incidents.wording import state_of
 from ..backtest.pages import Story
 from ..backtest.run import Outcome
 from ..backtest.summary import printable
 from .charts import packed
 from .spool import Spool, Track
 from .thinning import window_lines
+from .titles import group_title
 from .units import with_unit
 
 MOST_LISTED, MOST_CHARTED = 500, 100
@@ -58,7 +57,7 @@ def incident_rows(
             "rarity": story.latest.rarity,
             "strength": round(story.latest.strength, 1),
             "summary": printable(story.latest.summary),
-            "groups": [printable(_group_title(group)) for group in story.latest.groups],
+            "groups": [printable(group_title(group)) for group in story.latest.groups],
             "groupCount": story.latest.group_count,
             "memberCount": story.latest.member_count,
             "members": [_member_row(member, short) for member in shown_members(story)],
@@ -69,18 +68,9 @@ def incident_rows(
     ]
 
 
-def _group_title(labels: Mapping[str, str]) -> str:
-    if NAME not in labels:
-        return ", ".join(labels.values())
-    return series_key(labels[NAME], {name: value for name, value in labels.items() if name != NAME})
-
-
 def _member_row(member: Member, short: Mapping[str, str]) -> dict[str, str]:
-    if member.value is None or member.expected is None:
-        state = "has stopped reporting"
-    else:
-        state = comparison(member.value, member.expected, member.series)
-    return {"series": printable(member.series), "short": printable(short[member.series]), "state": state}
+    texts = {"series": member.series, "short": short[member.series], "state": state_of(member)}
+    return {name: printable(text) for name, text in texts.items()}
 
 
 def _charts(story: Story, tracks: Mapping[str, Track], last: float) -> str:

@@ -21,9 +21,8 @@ function verdict(row) {
 }
 
 function what(row) {
-  return { deviation: row.direction === "up" ? "\u25b2 up" : "\u25bc down", no_data: "no data", missed: "no new alarm" }[
-    row.kind
-  ];
+  const deviation = row.direction === "up" ? "\u25b2 up" : "\u25bc down";
+  return { deviation, no_data: "no data", limit: "running out", missed: "no new alarm" }[row.kind];
 }
 
 function modelCell(row) {
@@ -56,6 +55,7 @@ const FILTERS = [
   ["Everything", () => true],
   ["Deviations", (row) => row.kind === "deviation"],
   ["No data", (row) => row.kind === "no_data"],
+  ["Running out", (row) => row.kind === "limit"],
   ["False alarms", (row) => row.kind === "deviation" && row.inIncident === false],
   ["Missed incidents", (row) => row.kind === "missed"],
   ...(SEVERAL ? DATA.models : []).flatMap(({ title }, model) => [
@@ -177,6 +177,9 @@ function explanation(row) {
       paragraph(`No sample had come since ${timeText(row.since)}, while other series went on.`),
       paragraph(ending),
     ];
+  }
+  if (row.kind === "limit") {
+    return [...heading("Why it fired"), paragraph(`It was at ${row.valueText}, and ${row.summary}.`), paragraph(ending)];
   }
   const share = Math.abs(row.value / row.expected - 1),
     side = row.direction === "up" ? "above" : "below";

@@ -144,7 +144,7 @@ def _alarm_row(alarm: Alarm) -> dict[str, Any]:
         "start": fired.timestamp,
         "end": resolved and resolved.timestamp,
         "reason": resolved and resolved.reason,
-        "summary": printable(fired.to_dict().get("summary") or ""),
+        "summary": printable(fired.summary or ""),
         "direction": fired.direction,
         "value": fired.value,
         "expected": fired.expected,
@@ -158,7 +158,7 @@ def _alarm_row(alarm: Alarm) -> dict[str, Any]:
 def _in_units(alarm: Alarm) -> dict[str, str | None]:
     series, value, expected = alarm.fired.series, alarm.fired.value, alarm.fired.expected
     if value is None or expected is None:
-        return {}
+        return {"valueText": None if value is None else readable(value, series)}
     # The expectation for a series that rests at zero decays towards it, through numbers such as 1e-76.
     expected = 0.0 if abs(expected) < 1e-6 * min(abs(value), 1) else expected
     digits = next((n for n in range(3, 10) if readable(value, series, n) != readable(expected, series, n)), 3)

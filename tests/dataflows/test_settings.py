@@ -8,7 +8,7 @@ from hurstwatch.errors import HurstwatchError
 from hurstwatch.operators import Rule
 
 DOCS = Path(__file__).parents[2] / "docs"
-PAGE = "".join((DOCS / name).read_text() for name in ("settings.md", "operations.md"))
+PAGE = "".join((DOCS / name).read_text() for name in ("settings.md", "operations.md", "console.md"))
 
 
 @pytest.fixture

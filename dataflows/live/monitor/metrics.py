@@ -32,13 +32,14 @@ TOTALS = {
     "scored": "Samples scored.",
     "ignored": "Samples of series that a rule ignores.",
     "derived_from": "Samples that only fed derived series.",
+    "copies": "Samples left out because another replica's copy counts.",
     "derived": "Samples of derived series.",
     "before_hand_over": "Samples left out as no newer than the history of a warm start.",
     "evicted": "Series forgotten after evict_after.",
     "held_back": "Incidents that pages_per_week held back.",
     "refused_models": "Models refused.",
 }
-KINDS = ("deviation", "no_data")
+KINDS = ("deviation", "no_data", "limit")
 
 
 def _family(
@@ -60,7 +61,7 @@ class JobCollector(Collector):
 
     def collect(self) -> Iterable[Metric]:
         job = self._current_job()
-        return [*_counters(job), *_series_gauges(job), *_input_gauges(job)]
+        return [*_counters(job), *_series_gauges(job), *_input_gauges(job), *_paging_gauges(job)]
 
 
 def _counters(job: Job) -> Iterator[Metric]:
@@ -109,6 +110,17 @@ def _input_gauges(job: Job) -> Iterator[Metric]:
         yield from _kafka_gauges(job.wiring.watcher)
     elif isinstance(job.wiring, PrometheusWiring):
         yield _family(GaugeMetricFamily, "prometheus_up", "Whether Prometheus answers.", not job.wiring.trouble())
+
+
+def _paging_gauges(job: Job) -> Iterator[Metric]:
+    if job.console.is_home:
+        up = {(sender.name,): sender.up for sender in job.console.paging.senders}
+        yield _family(GaugeMetricFamily, "alertmanager_up", "Whether it takes alerts.", up, ("url",))
+        yield _family(
+            GaugeMetricFamily, "open_incidents", "Incidents open, held back or not.", len(job.console.control.open_ids)
+        )
+        mutes = sum(answer.kind == "mute" for answer in job.console.control.answers)
+        yield _family(GaugeMetricFamily, "mutes", "Mutes that stand.", mutes)
 
 
 def _kafka_gauges(watcher: Watcher) -> Iterator[Metric]:

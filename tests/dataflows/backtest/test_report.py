@@ -93,8 +93,9 @@ def test_two_models_are_compared_and_hostile_names_stay_text(report, tmp_path):
     page.select_option("#filter", "Raised by default alone")
     for place in (series_listed(page), page.locator("#series option"), page.locator("#noisiest a")):
         assert sorted(place.all_text_contents()) == sorted(HOSTILE)
-    expect(page.locator("#incident figcaption b")).to_have_count(1)
-    assert sorted(page.locator("#incident-list b").all_text_contents()) == sorted(HOSTILE)
+    expect(page.locator("#incident figcaption b")).to_have_count(3)  # they began together
+    assert sorted(page.locator("#incident figcaption b").all_text_contents()) == sorted(HOSTILE)
+    assert page.locator("#incident-list b").text_content().removesuffix(" and 2 more") in HOSTILE
     assert (page.locator("img").count(), page.locator("script").count()) == (0, 2)
 
 

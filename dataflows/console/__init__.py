@@ -1,0 +1,1 @@
+"""The console: what happened, what is watched, and the answers of whoever is on call."""

@@ -52,6 +52,8 @@ services:
       - --model-topic=models
       - --state-dir=/state
       - --listen=0.0.0.0:9464
+      - --console-url=http://127.0.0.1:9464
+      - --alertmanager=http://alertmanager:9093
     ports: ["127.0.0.1:9464:9464"]
     volumes: ["state:/state"]
     stop_grace_period: 3m
@@ -60,16 +62,6 @@ services:
       test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:9464/readyz')"]
       interval: 5s
       start_period: 3m
-
-  notify:
-    <<: *hurstwatch
-    command:
-      - notify
-      - --brokers=kafka:19092
-      - --topic=incidents
-      - --alertmanager=http://alertmanager:9093
-      - --listen=0.0.0.0:9465
-    depends_on: { job: { condition: service_healthy } }
 
   prometheus:
     image: prom/prometheus:v3.5.0

@@ -1,4 +1,4 @@
-# A job of two processes, and `notify`. Set the image, the brokers and the topics before you apply it.
+# A job of two processes. Set the image, the brokers, the topics and the two URLs before you apply it.
 apiVersion: v1
 kind: ConfigMap
 metadata:
@@ -13,6 +13,12 @@ data:
 
     [kafka]
     brokers = "kafka:9092"
+
+    [alertmanager]
+    urls = ["http://alertmanager:9093"]
+
+    [console]
+    url = "https://hurstwatch.example.com" # where people reach the service hurstwatch-console
 ---
 apiVersion: v1
 kind: Service
@@ -26,6 +32,18 @@ spec:
   ports:
     - { name: metrics, port: 9464 }
     - { name: cluster, port: 2101 }
+---
+# Process 0 serves the console.
+apiVersion: v1
+kind: Service
+metadata:
+  name: hurstwatch-console
+spec:
+  # The console is where one looks when the job is not ready.
+  publishNotReadyAddresses: true
+  selector: { statefulset.kubernetes.io/pod-name: hurstwatch-0 }
+  ports:
+    - { name: http, port: 9464 }
 ---
 apiVersion: apps/v1
 kind: StatefulSet
@@ -54,7 +72,7 @@ spec:
         seccompProfile: { type: RuntimeDefault }
       containers:
         - name: job
-          image: hurstwatch:0.2.0
+          image: hurstwatch:0.3.0
           args: [run, --config=/config/hurstwatch.toml, --state-dir=/state, "--listen=0.0.0.0:9464"]
           env:
             - name: HURSTWATCH_ADDRESSES
@@ -115,45 +133,3 @@ spec:
       from:
         - podSelector:
             matchLabels: { app.kubernetes.io/name: hurstwatch }
----
-apiVersion: apps/v1
-kind: Deployment
-metadata:
-  name: hurstwatch-notify
-spec:
-  replicas: 1
-  selector:
-    matchLabels: { app.kubernetes.io/name: hurstwatch-notify }
-  template:
-    metadata:
-      labels: { app.kubernetes.io/name: hurstwatch-notify }
-    spec:
-      automountServiceAccountToken: false
-      enableServiceLinks: false
-      securityContext:
-        runAsNonRoot: true
-        seccompProfile: { type: RuntimeDefault }
-      containers:
-        - name: notify
-          image: hurstwatch:0.2.0
-          args:
-            - notify
-            - --config=/config/hurstwatch.toml
-            - --alertmanager=http://alertmanager:9093
-            - --listen=0.0.0.0:9465
-          envFrom:
-            - secretRef: { name: hurstwatch, optional: true }
-          ports:
-            - { name: metrics, containerPort: 9465 }
-          resources:
-            requests: { cpu: 50m, memory: 256Mi }
-          securityContext:
-            readOnlyRootFilesystem: true
-            allowPrivilegeEscalation: false
-            capabilities: { drop: [ALL] }
-          volumeMounts:
-            - { name: config, mountPath: /config }
-            - { name: tmp, mountPath: /tmp }
-      volumes:
-        - { name: config, configMap: { name: hurstwatch } }
-        - { name: tmp, emptyDir: {} }

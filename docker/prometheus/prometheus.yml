@@ -9,11 +9,12 @@ alerting:
     - static_configs:
         - targets: ["alertmanager:9093"]
 
-# The rules rely on these two job names.
 scrape_configs:
-  - job_name: hurstwatch
+  - job_name: hurstwatch # the rules rely on this name
     static_configs:
       - targets: ["job:9464"]
-  - job_name: hurstwatch-notify
+  - job_name: hurstwatch-bands
+    metrics_path: /bands
+    honor_labels: true # a series keeps its own `job` and `instance`
     static_configs:
-      - targets: ["notify:9465"]
+      - targets: ["job:9464"]

@@ -40,16 +40,17 @@ groups:
         annotations: { summary: "Partitions were added and are not read. Restart the job." }
 
       - alert: HurstwatchNotifyDown
-        expr: up{job="hurstwatch-notify"} == 0 or absent(up{job="hurstwatch-notify"})
+        # A job that pages by itself needs no `notify`.
+        expr: up{job="hurstwatch-notify"} == 0 or (absent(up{job="hurstwatch-notify"}) unless on () hurstwatch_alertmanager_up)
         for: 2m
         labels: { severity: page }
         annotations: { summary: "`hurstwatch notify` is not running, so alarms page nobody." }
 
       - alert: HurstwatchAlertmanagerUnreachable
-        expr: max without (url) (hurstwatch_notify_alertmanager_up) == 0
+        expr: max without (url) (hurstwatch_alertmanager_up or hurstwatch_notify_alertmanager_up) == 0
         for: 2m
         labels: { severity: page }
-        annotations: { summary: "No Alertmanager takes the alarms. The log of `hurstwatch notify` says why." }
+        annotations: { summary: "No Alertmanager takes the pages. The log says why." }
 
       - alert: HurstwatchCheckpointOld
         expr: hurstwatch_checkpoint_age_seconds > 900

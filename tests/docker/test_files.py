@@ -15,7 +15,6 @@ RULES = yaml.safe_load((DOCKER / "prometheus/rules.yml").read_text())["groups"][
 # Half an hour of a healthy job, a sample a minute, in promtool's notation.
 HEALTHY = {
     'up{job="hurstwatch"}': "1x30",
-    'up{job="hurstwatch-notify"}': "1x30",
     'process_start_time_seconds{job="hurstwatch"}': "1x10 2x19",
     "hurstwatch_kafka_up": "1x28 0 0",
     "hurstwatch_input_stalled_seconds": "60x30",
@@ -28,8 +27,8 @@ HEALTHY = {
     "hurstwatch_unread_partitions": "0x30",
     "hurstwatch_checkpoint_age_seconds": "59x30",
     "hurstwatch_refused_models_total": "0x30",
-    'hurstwatch_notify_alertmanager_up{url="a"}': "1x30",
-    'hurstwatch_notify_alertmanager_up{url="b"}': "0x30",
+    'hurstwatch_alertmanager_up{url="a"}': "1x30",
+    'hurstwatch_alertmanager_up{url="b"}': "0x30",
 }
 FAULTS = {
     "HurstwatchDown": {'up{job="hurstwatch"}': "1x10 stale"},
@@ -39,7 +38,7 @@ FAULTS = {
     "HurstwatchFallingBehind": {"hurstwatch_lag_records": "900000+1000x30"},
     "HurstwatchPartitionsUnread": {"hurstwatch_unread_partitions": "1x30"},
     "HurstwatchNotifyDown": {'up{job="hurstwatch-notify"}': "0x30"},
-    "HurstwatchAlertmanagerUnreachable": {'hurstwatch_notify_alertmanager_up{url="a"}': "0x30"},
+    "HurstwatchAlertmanagerUnreachable": {'hurstwatch_alertmanager_up{url="a"}': "0x30"},
     "HurstwatchCheckpointOld": {"hurstwatch_checkpoint_age_seconds": "0+60x30"},
     "HurstwatchRejectingInput": {'hurstwatch_rejected_total{cause="late"}': "0+600x30"},
     "HurstwatchSeriesRefused": {'hurstwatch_rejected_total{cause="too_many_series"}': "0+1x30"},

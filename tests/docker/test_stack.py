@@ -3,6 +3,7 @@
 Every address in them is replaced by a free loopback port, and every mount by a temporary folder.
 """
 
+import json
 import os
 import re
 import shutil
@@ -10,8 +11,10 @@ import subprocess
 import sys
 from collections import defaultdict
 from contextlib import ExitStack, closing
+from functools import partial
 from http.client import HTTPConnection
 from pathlib import Path
+from urllib.parse import urlencode, urlsplit
 
 import pytest
 import yaml
@@ -64,6 +67,21 @@ def status_of(address, path) -> int:
         return 0
 
 
+def dashboard_queries(metric) -> list[str]:
+    """With their variables filled in as Grafana would. That of a variable gives the series whose labels it lists."""
+    dashboard = json.loads((DOCKER / "grafana/hurstwatch.json").read_text())
+    queries = [target["expr"] for panel in dashboard["panels"] for target in panel.get("targets", [])]
+    for variable in dashboard["templating"]["list"][1:]:
+        selector, label = re.fullmatch(r"label_values\((.*), (\w+)\)", variable["query"]).groups()
+        queries.append(f"count by ({label}) ({selector}) unless on ({label}) vector(1)")
+    values = {"$__rate_interval": "1m", "$metric": metric, "$series": f"{metric}.*cart.*"}
+    return [re.sub(r"\$\w+", lambda name: values[name[0]], query) for query in queries]
+
+
+def prometheus_has(address, query) -> bool:
+    return bool(get_json(address, "/api/v1/query?" + urlencode({"query": query}))["data"]["result"])
+
+
 def build_image(folder, start) -> list[str]:
     """Do what the Dockerfile does after installing, and return its entry point."""
     folder.mkdir()
@@ -109,7 +127,6 @@ def test_the_compose_stack_pages_and_watches_itself(start_broker, start, tmp_pat
     job = start("job", command("job", *entrypoint), env)
     wait_for(lambda: status_of(at["9464"], "/readyz") == 200, "the job")
     subprocess.run([sys.executable, *services["job"]["healthcheck"]["test"][2:]], check=True, env={"no_proxy": "*"})
-    notify = start("notify", command("notify", *entrypoint), env)
 
     def paged():
         return {alert["labels"].get("service") for alert in get_json(at["9093"], "/api/v2/alerts") or []} - {None}
@@ -120,16 +137,23 @@ def test_the_compose_stack_pages_and_watches_itself(start_broker, start, tmp_pat
     def scraped():
         return set((get_json(at["9090"], "/api/v1/label/__name__/values") or {}).get("data", []))
 
-    wait_for(lambda: used <= scraped(), "every metric that the rules use")
-    for process in (job, notify):
-        process.terminate()
-        assert process.wait(120) == 0
+    ours = {name for name in used if "_notify_" not in name}
+    wait_for(lambda: ours <= scraped(), "every metric of the job that the rules use")
+    for query in dashboard_queries(metric="latency_ms"):
+        wait_for(partial(prometheus_has, at["9090"], query), f"a result for the dashboard's {query}")
+    (alert,) = [each for each in get_json(at["9093"], "/api/v2/alerts") if "incident" in each["labels"]]
+    assert alert["generatorURL"] == f"http://{at['9464']}/incidents/{alert['labels']['incident']}"
+    job.terminate()
+    assert job.wait(120) == 0
     cache_log = (tmp_path / "job.log").read_text()
     assert "data loaded" in cache_log and "data saved" not in cache_log, "the image lacks a kernel"
 
 
-def test_the_kubernetes_pods_form_a_cluster_and_page(brokers, topic, start, tmp_path):
+def test_the_kubernetes_pods_form_a_cluster_and_page(brokers, topic, start, tmp_path, request):
+    alertmanager = Alertmanager(tmp_path).start()
+    request.addfinalizer(alertmanager.kill)
     text = (DOCKER / "kubernetes.yaml").read_text().replace("=/config", f"={tmp_path}")
+    text = text.replace("alertmanager:9093", alertmanager.address)
     objects = {each["kind"]: each for each in yaml.safe_load_all(text)}
     (tmp_path / "hurstwatch.toml").write_text(objects["ConfigMap"]["data"]["hurstwatch.toml"])
     source = topic(3)
@@ -154,13 +178,9 @@ def test_the_kubernetes_pods_form_a_cluster_and_page(brokers, topic, start, tmp_
     paths = [container[probe]["httpGet"]["path"] for probe in ("startupProbe", "livenessProbe", "readinessProbe")]
     wait_for(lambda: all(status_of(pod["9464"], path) == 200 for pod in pods for path in paths), "the probes", 180)
 
-    with Alertmanager(tmp_path) as alertmanager:
-        at = Loopback()
-        at["9093"] = alertmanager.address
-        (container,) = objects["Deployment"]["spec"]["template"]["spec"]["containers"]
-        processes.append(start("notify", [*COMMAND, *map(at.rewrite, container["args"])], common))
-        (alert,) = wait_for(alertmanager.alerts, "the incident to page", 180)
-        assert alert["annotations"]["summary"].startswith("cart is ")
-        for process in processes:
-            process.terminate()
-        assert [process.wait(120) for process in processes] == [0, 0, 0]
+    (alert,) = wait_for(alertmanager.alerts, "the incident to page", 180)
+    assert alert["annotations"]["summary"].startswith("cart is ")
+    assert status_of(pods[0]["9464"], urlsplit(alert["generatorURL"]).path) == 200
+    for process in processes:
+        process.terminate()
+    assert [process.wait(120) for process in processes] == [0, 0]

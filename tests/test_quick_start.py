@@ -1,4 +1,4 @@
-"""Runs the commands of docs/quick-start.md in a shell. Only the addresses and the topics' names are changed.
+"""Runs the commands of docs/quick-start.md in a shell. Only addresses, topics and the history's end are changed.
 
 To try an installed copy, put its `bin` folder in QUICK_START_BIN.
 """
@@ -10,6 +10,7 @@ import subprocess
 import time
 from contextlib import ExitStack
 from pathlib import Path
+from urllib.request import ProxyHandler, build_opener
 
 from support.alertmanager import Alertmanager
 from support.broker import free_port
@@ -35,8 +36,8 @@ def shell_environment(folder):
     return os.environ | {"PATH": f"{os.environ.get('QUICK_START_BIN', folder)}:{os.environ['PATH']}"}
 
 
-def test_the_quick_start_leads_to_a_report_a_warm_job_and_one_page(brokers, topic, tmp_path):
-    """Prometheus is half an hour behind, so that the topic can bring 20 minutes of trouble at once."""
+def test_the_quick_start_leads_to_a_report_a_page_the_console_and_kafka(brokers, topic, tmp_path):
+    """The trouble of web-2 began 20 minutes ago. The jobs take over from their history a little before that."""
     now, noon = int(time.time()) // MINUTE * MINUTE, HAND_OVER + DAY // 2
     spikes = {"web-1": [noon - 2 * DAY], "web-2": [noon - 20 * MINUTE]}
     loads = [
@@ -44,40 +45,43 @@ def test_the_quick_start_leads_to_a_report_a_warm_job_and_one_page(brokers, topi
         for seed, (host, times) in enumerate(spikes.items())
     ]
     loads = [[sample._replace(timestamp=sample.timestamp + now - noon) for sample in each] for each in loads]
-    stored = [sample for each in loads for sample in each if sample.timestamp < now - 30 * MINUTE]
     source, listen = topic(), f"127.0.0.1:{free_port()}"
     produce(brokers, source, map(as_the_adapter_writes, in_time_order(*(each[-60:] for each in loads))))
-    options = {"cwd": tmp_path, "env": shell_environment(tmp_path) | {"HURSTWATCH_LISTEN": listen}, "shell": True}
+    settings = {"HURSTWATCH_LISTEN": listen, "HURSTWATCH_HISTORY__UNTIL": str(now - 30 * MINUTE)}
+    options = {"cwd": tmp_path, "env": shell_environment(tmp_path) | settings, "shell": True}
 
-    with prometheus(tmp_path, stored) as url, Alertmanager(tmp_path) as alertmanager, ExitStack() as running:
+    with (
+        prometheus(tmp_path, loads[0] + loads[1]) as url,
+        Alertmanager(tmp_path) as alertmanager,
+        ExitStack() as running,
+    ):
         ours = {"http://localhost:9090": url, "localhost:9092": brokers, "http://localhost:9093": alertmanager.url}
-        ours |= {'"metrics"': f'"{source}"', '"alarms"': f'"{unique_name()}"', '"incidents"': f'"{unique_name()}"'}
+        ours |= {"--input metrics": f"--input {source}", "--output alarms": f"--output {unique_name()}"}
         text = re.sub("|".join(map(re.escape, ours)), lambda found: ours[found[0]], PAGE.read_text())
-        backtest, job, explain, notify = map(str.strip, re.findall(r"```sh\n(.*?)```", text, re.DOTALL))
-        (settings,) = re.findall(r"```toml\n(.*?)```", text, re.DOTALL)
+        backtest, job, status, answers, kafka_job = map(str.strip, re.findall(r"```sh\n(.*?)```", text, re.DOTALL))
 
-        def output_of(command):
-            done = subprocess.run(command, capture_output=True, text=True, **options)
+        def output_of(commands):
+            done = subprocess.run(f"set -e\n{commands}", capture_output=True, text=True, **options)
             assert done.returncode == 0, done.stderr
             return done.stdout
 
-        def start(command):
-            log = tmp_path / f"{command.split()[1]}.log"
-            process = subprocess.Popen(f"exec {command}", stderr=running.enter_context(log.open("w")), **options)
-            running.callback(lambda: (process.kill(), process.wait(), print(log.read_text())))
-            return log
+        def page_from(command):
+            process = subprocess.Popen(f"exec {command}", **options)
+            running.callback(lambda: (process.kill(), process.wait()))
+            (alert,) = wait_for(alertmanager.alerts, "the page", timeout=240)
+            assert alert["labels"].items() >= {"alertname": "HurstwatchIncident", "instance": "web-2"}.items()
+            assert "host_load" in alert["annotations"]["summary"]
+            with build_opener(ProxyHandler({})).open(alert["generatorURL"]) as page:
+                assert b"host_load" in page.read()
+            return process
 
         assert 'host_load{instance="web-1",job="node"}' in output_of(backtest)
         assert "web-1" in (tmp_path / "report.html").read_text()
-        (tmp_path / "hurstwatch.toml").write_text(settings)
-        log = start(job)
-        wait_for(lambda: "2 of 2 live series found a history" in log.read_text(), "the warm start", timeout=240)
-        assert 'host_load{instance="web-2",job="node"}' in output_of(f"{explain} --job {listen}")
-        start(notify)
-        wait_for(alertmanager.alerts, "the page")
-        (alert,) = alertmanager.alerts()
-
-    assert (
-        alert["labels"].items() >= {"alertname": "HurstwatchIncident", "instance": "web-2", "severity": "page"}.items()
-    )
-    assert "host_load" in alert["annotations"]["summary"]
+        first = page_from(job)
+        assert re.search(r"instance=web-1 +1 of 1.*took the alert", output_of(status), re.DOTALL)
+        assert re.search(r'host_load{instance="web-2".*muted until', output_of(answers), re.DOTALL)
+        first.terminate()
+        assert first.wait(60) == 0
+        alertmanager.kill()
+        alertmanager.start()
+        page_from(kafka_job)

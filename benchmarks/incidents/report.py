@@ -14,10 +14,10 @@ from bytewax.dataflow import Dataflow
 from bytewax.testing import TestingSink, TestingSource, run_main
 
 from benchmarks.incidents import fleets
+from benchmarks.incidents.fleets import DAY, START
 from benchmarks.scorers.score_pages import figures
 from hurstwatch.dataflows.backtest.pages import Pages
 from hurstwatch.models.pooling.budget import WEEK
-from hurstwatch.models.simulation.services import DAY, START
 from hurstwatch.operators import Incident, Samples, detect, group
 
 BATCH = 200_000

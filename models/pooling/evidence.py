@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiler.jit import Record, compiled, inlined, record
+from ..compiler.jit import Record, compiled, inlined, record, wipe
 
 HOUR, DAY = 3600.0, 86_400.0
 
@@ -38,7 +38,15 @@ ROLL_CALL = 3600
 
 # Of one series. The last five are about its open alarm: for how long it has been open and off, and its worst sample.
 MEMORY = record(
-    rms="f4", peak="f4", samples="u2", persistence="f4", lasted="f4", off_for="f4", value="f8", expected="f8"
+    rms="f4",
+    peak="f4",
+    samples="u2",
+    missed="?",  # its silence would alarm
+    persistence="f4",
+    lasted="f4",
+    off_for="f4",
+    value="f8",
+    expected="f8",
 )
 (
     SAMPLE,
@@ -60,6 +68,7 @@ EVIDENCE = record(
     expected="f8",
     surprise="f4",
     persistence="f4",
+    grown="f4",  # the part of that which time has added
     excess="f4",  # the score less the threshold
     lasted="f4",  # seconds since the alarm opened
     seconds_left="f4",  # until the limit
@@ -68,6 +77,7 @@ EVIDENCE = record(
     ready="?",  # past its warm-up and not muted, so its group is being watched
     alarm="?",  # the series has an open alarm
     answers="?",  # the roll call, which counts only the series whose silence would alarm
+    established="?",  # it has just become such a series
     pages_alone="?",
 )
 
@@ -92,10 +102,10 @@ def weigh(memories: NDArray, samples: Arrays, results: Arrays, out: NDArray, pla
     for i in range(len(times)):
         memory: Record = memories[rows[i]]
         if first[i]:
-            memory.rms, memory.peak, memory.samples = 0, 0, 0
+            wipe(memory)
         if not alarms[i]:
             memory.persistence, memory.lasted, memory.off_for = 0, 0, 0
-        surprise, persistence, outside, lasted = 0.0, 0.0, False, memory.lasted
+        surprise, persistence, grown, outside, lasted = 0.0, 0.0, 0.0, False, memory.lasted
         if scored[i]:
             deviation = min(abs(values[i] - expected[i]), 1e30)
             width = high[i] - expected[i] if values[i] > expected[i] else expected[i] - low[i]
@@ -106,18 +116,21 @@ def weigh(memories: NDArray, samples: Arrays, results: Arrays, out: NDArray, pla
                 if not lasted or (eligible[i] and deviation > abs(memory.value - memory.expected)):
                     memory.value, memory.expected = values[i], expected[i]
                 off = outside or (eligible[i] and excess[i] > 0)
-                persistence = _persist(memory, _alarming(deviation, width, excess[i]) if off else 0.0, steps[i])
+                level = _alarming(deviation, width, excess[i])
+                grown = GROWTH * math.log1p(memory.off_for / GROWTH_TIME) * off
+                persistence = _persist(memory, level if off else 0.0, steps[i]) + grown
             _remember(memory, deviation, steps[i])
         surprise = surprise if surprise >= LEAST_SURPRISE else 0.0
         alarm, called = alarms[i] and ready[i], (times[i] - roll_call_second(series[i])) % ROLL_CALL < steps[i]
-        if surprise > 0 or alarm or called or first[i]:
+        established, memory.missed = missed[i] and not memory.missed, missed[i]
+        if surprise > 0 or alarm or called or established or first[i]:
             each = out[count]
             each.series, each.minute, each.time, each.step = series[i], times[i] // 60, times[i], steps[i]
             each.value = memory.value if alarm and not outside else values[i]
             each.expected = memory.expected if alarm and not outside else expected[i]
             each.surprise, each.persistence = surprise, persistence if persistence >= LEAST_PERSISTENCE else 0.0
-            each.excess, each.lasted, each.seconds_left = excess[i], lasted, 0
-            each.kind, each.ready = JOINED if first[i] else SAMPLE, ready[i]
+            each.grown, each.excess, each.lasted, each.seconds_left = grown, excess[i], lasted, 0
+            each.kind, each.ready, each.established = JOINED if first[i] else SAMPLE, ready[i], established
             each.alarm, each.answers, each.pages_alone, each.group = alarm, called and missed[i], False, 0
             places[count] = i
             count += 1
@@ -156,11 +169,8 @@ def _persist(memory: Record, level: float, step: float) -> float:
     """`level` is zero while the series is not off."""
     memory.persistence = level + (memory.persistence - level) * math.exp(-step / BUILD_UP)
     memory.lasted += max(step, 1e-3)
-    if level == 0:
-        return 0.0
-    grown = GROWTH * math.log1p(memory.off_for / GROWTH_TIME)
-    memory.off_for += step
-    return min(memory.persistence, level) + grown
+    memory.off_for += step * (level > 0)
+    return min(memory.persistence, level)
 
 
 @inlined

@@ -22,15 +22,20 @@ LONGEST_SPAN = 15  # minutes; a sample counts for its step, up to this
 # To open an incident by itself, a group's strength must reach the bar. That rises with the fleet, since more groups
 # have more chances.
 LOWEST_BAR, BAR_SLOPE, FEW_GROUPS = 3.0, 1.35, 4
-# Strength is counted from no further than this below the group's usual daily peak. One series gets less allowance.
-SURPRISE_ALLOWANCE, PERSISTENCE_ALLOWANCE = 4.5, 0.75
+# Strength is counted from a little below the group's usual daily peak, so that what it does on most days is no page.
+ALLOWANCE = 0.75
+# When the series of a small group move together, that is mostly one thing measured several times, such as a deploy's
+# blip. So its surprise builds up over SURPRISE_BUILD_UP seconds. In a large group it counts at once, and gets more
+# allowance, since the daily peaks there are many different things. Between the two sizes, it is a mixture.
+FEW_SERIES, MANY_SERIES = 10, 30
+SURPRISE_BUILD_UP, LARGE_GROUP_ALLOWANCE = 180.0, 4.5
 DISTURBED = 2.0  # the strength of several series at once that keeps an incident open
 # From this strength on, and this far above its usual daily peak, a group counts towards a crowd.
 UNUSUAL, ABOVE_USUAL = 1.5, 0.5
 CERTAIN_STRENGTH = 6.0  # of a silence, and of a series that is running out
 LONGEST_SILENCE = 7 * 1440  # minutes; a change of the settings can make a silent group vanish without a word
 
-GROUP = record(id="u8", roll=roll_call.ROLL, history=history.HISTORY)
+GROUP = record(id="u8", surprise="f4", surprised_at="i4", roll=roll_call.ROLL, history=history.HISTORY)
 GROUP_SCORE = record(
     minute="i8",
     group="u8",
@@ -38,6 +43,7 @@ GROUP_SCORE = record(
     fresh="i8",  # where that of this minute begins
     end="i8",
     strength="f8",
+    together="f8",  # the strength of its surprises alone
     usual="f8",  # what a series' persistence is counted from
     step="f8",  # the longest among the series that weigh
     recurrences="i8",  # see `history.days_above`
@@ -46,7 +52,6 @@ GROUP_SCORE = record(
     since="i8",  # see `roll_call.ROLL`
     stayed="?",
     first_today="?",
-    disturbed="?",
     unusual="?",
     alarmed="?",
     certain="?",  # an incident whatever the bar: a series that is running out, or an alarm that pages alone
@@ -95,11 +100,12 @@ def pool(evidence: NDArray, lasts: NDArray, rows: NDArray, groups: NDArray, sinc
 
 @inlined
 def _pool_minute(group: Record, evidence: NDArray, lasts: NDArray, score: Record) -> bool:
-    roll, past, watched, persistence, running_out = group.roll, group.history, False, 0.0, False
+    roll, past, watched, running_out, persistence, level = group.roll, group.history, False, False, 0.0, 0.0
     score.news, score.certain, score.alarmed, score.step = False, False, False, 0.0
+    has_lost = score.minute - roll.lost_at < LONGEST_SILENCE
     if score.minute // 60 != past.hour:
         roll_call.close_hour(roll, past.hour)
-        score.news = score.minute - roll.lost_at < LONGEST_SILENCE  # the count may show that a silence is over
+        score.news = has_lost  # the count may show that a silence is over
     score.first_today = history.turn_to(past, score.minute // 60) and evidence[score.fresh]["kind"] != CALL
     for at in range(score.fresh, score.end):
         each = evidence[at]
@@ -108,34 +114,50 @@ def _pool_minute(group: Record, evidence: NDArray, lasts: NDArray, score: Record
         if each.kind == RUNNING_OUT:
             running_out = True
         else:
-            persistence = max(persistence, each.persistence)
+            persistence, level = max(persistence, each.persistence), max(level, each.persistence - each.grown)
             score.news |= each.kind != SAMPLE and (each.kind != JOINED or roll.size_hour > 0)
+        score.news |= each.established and has_lost
         score.alarmed |= each.alarm
         score.certain |= each.alarm and each.pages_alone
         score.step = max(score.step, each.step if each.surprise > 0 or each.alarm else 0.0)
-    surprise = _pooled_surprise(evidence, lasts, score) if score.step else 0.0
     score.certain |= running_out
     score.alive, score.since, score.stayed = roll_call.alive(roll), roll.since, roll.stayed
+    surprise = _build_up(group, _pooled_surprise(evidence, lasts, score), score) if score.step else 0.0
     _compare(past, surprise, persistence, score)
     if running_out:
         score.strength = max(score.strength, CERTAIN_STRENGTH)
         score.recurrences = history.days_above(past, max(surprise, persistence, CERTAIN_STRENGTH + score.usual))
     if watched:
-        history.learn(past, surprise, max(surprise, persistence))
-    return score.disturbed or score.unusual or score.alarmed or score.first_today or score.news
+        history.learn(past, surprise, max(surprise, level))
+    return score.together >= DISTURBED or score.unusual or score.alarmed or score.first_today or score.news
 
 
 @inlined
 def _compare(past: Record, surprise: float, persistence: float, score: Record) -> None:
     pooled, typical = max(surprise, persistence), history.typical_peak(past)
-    score.strength, score.usual, score.unusual, score.disturbed = pooled - typical, typical, False, False
+    score.strength, score.together, score.usual, score.unusual = pooled - typical, surprise - typical, typical, False
     if score.strength >= UNUSUAL or score.certain or score.news:
         usual = history.usual_peak(past)
-        together = surprise - max(typical, usual - SURPRISE_ALLOWANCE)
-        score.usual = max(typical, usual - PERSISTENCE_ALLOWANCE)
+        allowance = ALLOWANCE + _largeness(score.alive) * (LARGE_GROUP_ALLOWANCE - ALLOWANCE)
+        score.together = surprise - max(typical, usual - allowance)
+        score.usual = max(typical, usual - ALLOWANCE)
         score.unusual = score.strength >= UNUSUAL and pooled >= usual + ABOVE_USUAL
-        score.strength, score.disturbed = max(together, persistence - score.usual), together >= DISTURBED
+        score.strength = max(score.together, persistence - score.usual)
         score.recurrences, score.days = history.days_above(past, pooled), history.days_reaching(past, 1)
+
+
+@inlined
+def _largeness(series: int) -> float:
+    return math.log(min(max(series, FEW_SERIES), MANY_SERIES) / FEW_SERIES) / math.log(MANY_SERIES / FEW_SERIES)
+
+
+@inlined
+def _build_up(group: Record, surprise: float, score: Record) -> float:
+    """A sample stands for its whole step, so a rare one counts at once."""
+    kept = (1 - min(max(score.step, 60) / SURPRISE_BUILD_UP, 1)) * (1 - _largeness(score.alive))
+    group.surprise = group.surprise * kept ** min(score.minute - group.surprised_at, 60) + (1 - kept) * surprise
+    group.surprised_at = score.minute
+    return min(group.surprise, surprise)
 
 
 @inlined

@@ -165,6 +165,8 @@ class Policies:
     def _combine(self, fitting: tuple[int, ...], kind: int) -> Policy:
         rules = [self._rules[position] for position in fitting]
         said = {name: value for rule in rules for name, value in rule if value is not None}
+        if "limit" in said and kind in (UNDECLARED, RISING):  # what fills up only rises, and is no counter
+            said.setdefault("type", "gauge")
         said["counter"] = said["type"] == "counter" if "type" in said else kind in (COUNTER, RISING)
         options = SeriesOptions(
             **{field.name: said[field.name] for field in fields(SeriesOptions) if field.name in said}

@@ -1,13 +1,14 @@
 """A group that stands out in one minute, and the series that make it so."""
 
-from collections.abc import Container, Iterator
+from collections import namedtuple
+from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...models.pooling.evidence import RUNNING_OUT
-from ...models.pooling.pool import GROUP_SCORE, weights
+from ...models.pooling.evidence import EVIDENCE, RUNNING_OUT
+from ...models.pooling.pool import DISTURBED, GROUP_SCORE, weights
 from ..data.incident import severity_of
 from ..data.series_key import split_key
 from .membership import NAME, Identity, Membership, Trait
@@ -15,6 +16,8 @@ from .pooling import Pooled
 
 TELLING_WEIGHT = 3.0  # a series that weighs less is no member, unless it is the first of its group
 TRAIT_SERIES = 3
+
+_Record: Any = namedtuple("_Record", EVIDENCE.names or ())  # pyright: ignore
 
 
 class GroupScore(NamedTuple):
@@ -26,6 +29,7 @@ class GroupScore(NamedTuple):
     fresh: int
     end: int
     strength: float
+    together: float
     usual: float
     step: float
     recurrences: int
@@ -34,11 +38,14 @@ class GroupScore(NamedTuple):
     since: int
     stayed: bool
     first_today: bool
-    disturbed: bool
     unusual: bool
     alarmed: bool
     certain: bool
     news: bool
+
+    @property
+    def disturbed(self) -> bool:
+        return self.together >= DISTURBED
 
     @property
     def severity(self) -> int:
@@ -72,8 +79,8 @@ class Candidate:
         self.alone = alone  # a rule gives it pages of its own
         self.silent = observations[0].value is None
 
-    def without(self, series: Container[int]) -> "Candidate | None":
-        left = [each for each in self.observations if each.id not in series]
+    def only(self, wanted: Callable[[Observation], bool]) -> "Candidate | None":
+        left = [*filter(wanted, self.observations)]
         if len(left) < len(self.observations) and not (left and left[0].weight >= TELLING_WEIGHT):
             return None
         return Candidate(self.score, left, self._membership, self.alone)
@@ -106,19 +113,31 @@ def traits_of(key: str, named: bool = False) -> frozenset[Trait]:
 def candidate_of(score: GroupScore, pooled: Pooled, membership: Membership) -> Candidate:
     by_series: dict[int, Observation] = {}
     for each in _observations(score, pooled):
-        if each.seconds_left is not None or each.id not in by_series:
-            by_series[each.id] = each._replace(weight=by_series.get(each.id, each).weight)
+        if (heavier := by_series.setdefault(each.id, each)) is not each and each.seconds_left is not None:
+            by_series[each.id] = each._replace(weight=heavier.weight)
     return Candidate(score, [*by_series.values()], membership, bool(pooled.evidence[score.fresh]["pages_alone"]))
 
 
 def _observations(score: GroupScore, pooled: Pooled) -> Iterator[Observation]:
     """Of the records that still count, the heaviest first. Among those with no weight, an alarm's comes first."""
-    span = slice(score.start, score.end)
-    records = pooled.evidence[span]
-    weighed = np.where(pooled.last_minutes[span] < score.minute, -1, weights(records))
-    order = np.lexsort((~records["alarm"], -weighed))[: max(1, np.count_nonzero(weighed >= TELLING_WEIGHT))]
-    fields = ["series", "time", "value", "expected", "lasted", "excess", "kind", "seconds_left", "persistence"]
-    rows = zip(weighed[order].tolist(), pooled.names[span][order], records[fields][order].tolist(), strict=True)
-    for weight, name, (series, time, value, expected, lasted, excess, kind, left, persistence) in rows:
-        more = pooled.sources.get((series, time)), left if kind == RUNNING_OUT else None, persistence
-        yield Observation(weight, name, time, value, expected, series, time - lasted, excess, *more)
+    span, places = slice(score.start, score.end), [score.start]
+    if score.end - score.start > 1:
+        records = pooled.evidence[span]
+        weighed = np.where(pooled.last_minutes[span] < score.minute, -1, weights(records))
+        order = np.lexsort((~records["alarm"], -weighed))[: max(1, np.count_nonzero(weighed >= TELLING_WEIGHT))]
+        places = (score.start + order).tolist()
+    for place in places:
+        each = _Record._make(pooled.evidence[place].item())
+        yield Observation(
+            max(each.surprise, each.persistence),
+            pooled.names[place],
+            each.time,
+            each.value,
+            each.expected,
+            each.series,
+            each.time - each.lasted,
+            each.excess,
+            pooled.sources.get((each.series, each.time)),
+            each.seconds_left if each.kind == RUNNING_OUT else None,
+            each.persistence,
+        )

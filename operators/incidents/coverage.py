@@ -42,9 +42,9 @@ class Coverage:
 
     def table(self) -> GroupTable:
         """Of the series of this process."""
-        return merged([self._table_of(shard) for shard in self._engine.shards])
+        return merged([self.table_of(shard) for shard in self._engine.shards])
 
-    def _table_of(self, shard: Shard) -> GroupTable:
+    def table_of(self, shard: Shard) -> GroupTable:
         ids, keys, numbers = shard.roster.ids_by_row().copy(), shard.roster.names.copy(), shard.roster.policy
         warm, last, expected = shard.scorer.counts()[0], shard.sequencer.column("last"), shard.sequencer.missed()
         size = min(map(len, (ids, keys, numbers, warm, last, expected)))  # the shard may be growing

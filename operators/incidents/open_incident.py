@@ -42,6 +42,7 @@ class OpenIncident:
     marks: set[Trait] = field(default_factory=set)  # all the traits of those
     observations: dict[int, list[Observation]] = field(default_factory=dict)  # and the worst of each of their series
     ends: float = math.inf  # the latest of `until`, as of the last `settle`
+    disturbed_until: float = 0  # the same, if no open alarm counted
     reason: str = "recovered"
     identities: dict[int, Identity] = field(init=False)
 
@@ -77,6 +78,9 @@ class OpenIncident:
 
     def listed(self) -> Iterable[Observation]:
         return (each for listed in self.observations.values() for each in listed)
+
+    def heaviest(self) -> Observation:
+        return min(self.listed(), key=_heaviest)
 
     def extent(self) -> tuple[Any, ...]:
         """What makes for a change."""

@@ -1,8 +1,8 @@
 """Tells when a group has fallen silent: most of its series stopped together, and no new ones took their place."""
 
+import math
 from bisect import bisect_right
-from collections.abc import Callable
-from dataclasses import astuple, dataclass
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from ...models.pooling.evidence import EVICTED, JOINED, LEFT, RETURNED, SILENT
@@ -13,7 +13,6 @@ from .pooling import Pooled
 
 SILENT_SHARE, HEARD_SHARE = 0.5, 0.25  # of its series, that are missing
 TOGETHER = 900.0  # seconds between their last samples
-REPLACED_WITHIN = 600.0  # seconds after a stop
 MEMORY = 120  # minutes, for which the series that stopped or began are remembered
 # To lose this share again, give or take a little, is routine if it happened on so many days of the last week.
 ROUTINE_DAYS, ALIKE, NEARLY_ALL = 3, 0.1, 0.95
@@ -21,13 +20,10 @@ ROUTINE_DAYS, ALIKE, NEARLY_ALL = 3, 0.1, 0.95
 Stops = dict[int, tuple[int, float, str]]  # by series: the minute in which it was noticed, its last time and its key
 
 
-@dataclass
-class Silence:
+class Silence(NamedTuple):
     missing: int
     size: int
-    changed_at: int
-    silent: bool = True  # one that is over is kept a while, since its new series may stop too
-    evicted: bool = False
+    since: int  # a minute
 
 
 class Outcome(NamedTuple):
@@ -48,7 +44,7 @@ class SilentGroups:
         self._swept_hour: int = state.get("swept_hour", 0)
 
     def state(self) -> dict[str, Any]:
-        silences = {group: astuple(each) for group, each in self._silences.items()}
+        silences = {group: tuple(each) for group, each in self._silences.items()}
         remembered = {"stopped": self._stopped, "newcomers": self._newcomers, "past": self._past}
         return remembered | {"silences": silences, "swept_hour": self._swept_hour}
 
@@ -62,7 +58,7 @@ class SilentGroups:
         self._stopped, self._silences = {}, {}
 
     def is_silent(self, group: int) -> bool:
-        return group in self._silences and self._silences[group].silent
+        return group in self._silences
 
     def routine_share(self, group: int, today: int) -> float:
         """The share of its series that the group can lose without a page, as it does on most days."""
@@ -72,10 +68,9 @@ class SilentGroups:
     def follow(self, score: GroupScore, pooled: Pooled, established: bool) -> Outcome | None:
         """Take in a group's news. Unless it is `established`, its series may leave as they please."""
         self._sweep(score.minute)
-        lost, left = self._note(score, pooled)
-        if silence := self._silences.get(score.group):
-            return self._follow_silence(silence, score, lost)
-        if not established or not left or not (loss := self._largest_loss(score)):
+        if score.group in self._silences:
+            return self._follow_silence(score, pooled)
+        if not self._note(score, pooled) or not established or not (loss := self._largest_loss(score)):
             return None
         missing, size, since = loss
         today, share = score.minute // MINUTES_A_DAY, missing / size
@@ -84,57 +79,50 @@ class SilentGroups:
         past[today] = max(share, past.get(today, 0))
         if share <= self.routine_share(score.group, today):
             return None
-        self._silences[score.group] = Silence(missing, size, score.minute)
-        stopped = {series: stop for series, stop in self._stopped[score.group].items() if stop[1] >= since}
+        stopped = {series: stop for series, stop in self._stopped.pop(score.group).items() if stop[1] >= since}
+        self._silences[score.group] = Silence(len(stopped), size, score.minute)
         return _outcome(score._replace(recurrences=recurrences or -1), stopped)
 
-    def _note(self, score: GroupScore, pooled: Pooled) -> tuple[Stops, bool]:
-        """Returns the series that have just fallen silent, and whether any that counts has stopped."""
-        span, lost, left = slice(score.fresh, score.end), {}, False
-        stopped, newcomers = self._stopped.pop(score.group, {}), self._newcomers.pop(score.group, {})
-        silence = self._silences.get(score.group) or Silence(0, 0, 0)
-        records = pooled.evidence[span][["kind", "series", "time"]].tolist()
-        for (kind, series, time), name in zip(records, pooled.names[span], strict=True):
-            if kind == SILENT or (kind == LEFT and series in newcomers):
-                newcomers.pop(series, None)
-                silence.missing, left = silence.missing + 1, True
-                if kind == SILENT or silence.size:
-                    lost[series] = stopped[series] = (score.minute, time, name)
-            elif kind in (JOINED, RETURNED, EVICTED):
+    def _note(self, score: GroupScore, pooled: Pooled) -> bool:
+        """Returns whether any series has stopped."""
+        stopped, any_stopped = self._stopped.setdefault(score.group, {}), False
+        newcomers = self._newcomers.setdefault(score.group, {})
+        for (kind, series, time, _), name in _news(score, pooled):
+            if kind == SILENT:
+                stopped[series] = score.minute, time, name
+            elif kind in (RETURNED, EVICTED):
                 stopped.pop(series, None)
-                lost.pop(series, None)
-                silence.missing, silence.evicted = max(silence.missing - 1, 0), kind == EVICTED
-                if kind == JOINED:
-                    newcomers[series] = score.minute
-        for known, own in ((self._stopped, stopped), (self._newcomers, newcomers)):
-            if own:
-                known[score.group] = own  # pyright: ignore[reportArgumentType]
-        return lost, left
+            elif kind == JOINED:
+                newcomers[series] = score.minute
+            if kind in (SILENT, LEFT):
+                newcomers.pop(series, None)
+                any_stopped = True
+        return any_stopped
 
-    def _follow_silence(self, silence: Silence, score: GroupScore, lost: Stops) -> Outcome | None:
-        if score.alive > (1 - HEARD_SHARE) * silence.size and silence.silent:
-            silence.missing = 0
-        was_silent = silence.silent
-        silence.silent = silence.missing > (HEARD_SHARE if was_silent else SILENT_SHARE) * silence.size
-        if silence.silent != was_silent:
-            silence.changed_at = score.minute
-        if silence.silent and lost:
-            return _outcome(score, lost)
-        if was_silent and not silence.silent:
-            return Outcome(score, [], "evicted" if silence.evicted else "returned")
-        return None
+    def _follow_silence(self, score: GroupScore, pooled: Pooled) -> Outcome | None:
+        """A new series helps to end it only once it is old enough to be missed, which a short job never is."""
+        (missing, size, since), reason = self._silences[score.group], "returned"
+        self._note(score, pooled)
+        lost, newcomers = self._stopped.pop(score.group), self._newcomers[score.group]
+        for (kind, series, _, established), _ in _news(score, pooled):
+            missing += (kind == SILENT) - (kind in (RETURNED, EVICTED) or (established and series in newcomers))
+            reason = "evicted" if kind == EVICTED else reason
+        if missing <= HEARD_SHARE * size or score.alive > (1 - HEARD_SHARE) * size:
+            del self._silences[score.group]
+            return Outcome(score, [], reason)
+        self._silences[score.group] = Silence(missing, size, since)
+        return _outcome(score, lost) if lost else None
 
     def _largest_loss(self, score: GroupScore) -> tuple[int, int, float] | None:
         """How many series are missing, of how many, and since when. None unless they are most."""
-        times = sorted(stop[1] for stop in self._stopped.get(score.group, {}).values())
-        begun = sorted(60.0 * minute for minute in self._newcomers.get(score.group, {}).values())
-        losses = []
-        for first, since in enumerate(times):
-            end = bisect_right(times, since + TOGETHER)
-            missing = end - first - bisect_right(begun, times[end - 1] + REPLACED_WITHIN)
-            if missing > SILENT_SHARE * (size := score.alive + len(times) - first):
+        stops = sorted((time, noticed) for noticed, time, _ in self._stopped.get(score.group, {}).values())
+        begun, losses = sorted(self._newcomers.get(score.group, {}).values()), []
+        for first, (since, _) in enumerate(stops):
+            end = bisect_right(stops, (since + TOGETHER, math.inf))
+            missing = end - first - bisect_right(begun, stops[end - 1][1])
+            if missing > SILENT_SHARE * (size := score.alive + len(stops) - first):
                 losses.append((missing, size, since))
-        return max(losses, default=None)
+        return max(losses, key=lambda loss: loss[0] / loss[1], default=None)
 
     def _sweep(self, minute: int) -> None:
         """Forget by whole hours, so that the result does not depend on which minutes had news."""
@@ -145,11 +133,14 @@ class SilentGroups:
         self._stopped = _filtered(self._stopped, lambda _, stop: stop[0] >= now - MEMORY)
         self._newcomers = _filtered(self._newcomers, lambda _, began: began >= now - MEMORY)
         self._past = _filtered(self._past, lambda day, _: day >= now // MINUTES_A_DAY - DAYS)
-        self._silences = {
-            group: each
-            for group, each in self._silences.items()
-            if each.changed_at >= now - (LONGEST_SILENCE if each.silent else MEMORY)
-        }
+        self._silences = {group: each for group, each in self._silences.items() if each.since >= now - LONGEST_SILENCE}
+
+
+def _news(score: GroupScore, pooled: Pooled) -> Iterator[tuple[tuple[int, int, float, bool], str]]:
+    span = slice(score.fresh, score.end)
+    return zip(
+        pooled.evidence[span][["kind", "series", "time", "established"]].tolist(), pooled.names[span], strict=True
+    )
 
 
 def _outcome(score: GroupScore, stopped: Stops) -> Outcome:

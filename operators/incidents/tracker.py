@@ -75,16 +75,24 @@ class Tracker:
         before, bar = {incident.id: incident.extent() for incident in self.incidents}, bar_for(self.fleet.size)
         strong, weak = [], []
         for score in scores:
-            holding = [incident for incident in self.incidents if incident.holds(score.group, minute)]
+            holding = self._holding(score)
             for candidate in self._candidates(score, pooled, holding, bar):
                 if left := self._keep(candidate, holding, bar):
                     (strong if left.score.certain or left.score.strength >= bar else weak).append(left)
         if strong or weak:
             self._place(minute, *(sorted(each, key=lambda one: -one.score.strength) for each in (strong, weak)))
+        for score in scores if self.incidents else ():
+            if score.disturbed and (holding := self._holding(score)):
+                holding[-1].prolong(score.group, _calm_from(score))
+                holding[-1].disturbed_until = _calm_from(score)
         for incident in self.incidents:
             incident.settle()
             if incident.extent() != before.get(incident.id):
                 yield incident.event("updated" if incident.id in before else "firing", 60.0 * (minute + 1), self.calls)
+
+    def _holding(self, score: GroupScore) -> list[OpenIncident]:
+        """The open incidents of a group, the newest last."""
+        return [incident for incident in self.incidents if incident.holds(score.group, score.minute)]
 
     def _candidates(
         self, score: GroupScore, pooled: Pooled, holding: list[OpenIncident], bar: float
@@ -100,15 +108,13 @@ class Tracker:
         for incident in holding:
             if score.alarmed and not incident.series.isdisjoint(records["series"][records["alarm"]].tolist()):
                 incident.prolong(score.group, _calm_from(score, CALM_STEPS))
-        if holding and score.disturbed:
-            holding[-1].prolong(score.group, _calm_from(score))
         if score.certain or score.unusual or score.strength >= bar:
             yield candidate_of(score, pooled, self._membership)
 
     def _follow_news(self, score: GroupScore, pooled: Pooled, holding: list[OpenIncident]) -> Iterator[Candidate]:
         records = pooled.evidence[score.fresh : score.end]
         for incident in holding:
-            if not incident.series.isdisjoint(records["series"][records["kind"] == SETTLED].tolist()):
+            if incident.heaviest().id in records["series"][records["kind"] == SETTLED].tolist():
                 incident.reason = "new_normal"
         alone = bool(records[0]["pages_alone"])
         outcome = self.silent_groups.follow(score, pooled, alone or self.is_established(score.stayed, score.since))
@@ -121,18 +127,17 @@ class Tracker:
 
     def _keep(self, candidate: Candidate, holding: list[OpenIncident], bar: float) -> Candidate | None:
         """Add it to its group's open incidents. Returns what is left: all of it, or trouble that began much later."""
-        left: Candidate | None = candidate
-        for incident in holding:
-            assert left
-            fresh = left.without(incident.series)
-            if incident is holding[-1] and not (fresh and _is_new_trouble(fresh, incident, bar)):
-                self._take(incident, left)
-                return None
-            if own := left.without({each.id for each in left.observations} - incident.series):
-                self._take(incident, own)
-            if not (left := fresh):
-                break
-        return left
+        if not holding:
+            return candidate
+        *older, newest = holding
+        later = newest.last_onset + max(SAME, candidate.score.step)
+        fresh = candidate.only(lambda each: each.onset > later)
+        if fresh and _is_new_trouble(fresh, newest, bar):
+            return fresh
+        own = candidate.only(lambda each: each.id in newest.series or not any(each.id in old.series for old in older))
+        if own:
+            self._take(newest, own)
+        return None
 
     def _place(self, minute: int, strong: list[Candidate], weak: list[Candidate]) -> None:
         crowd = crowded(weak, self.fleet)
@@ -154,13 +159,14 @@ class Tracker:
         """What is muted and what is not stay apart, so that a mute neither hides other trouble nor leaks into it."""
         muted, group = all(self.muted(each.series) for each in candidate.observations), candidate.score.group
         for incident in self.incidents:
-            own = group in incident.until and incident.opened == candidate.score.minute
-            if own or muted == all(self.muted(each.series) for each in incident.listed()):
+            if incident.holds(group, candidate.score.minute) and incident.opened < candidate.score.minute:
+                continue  # it is new trouble
+            if muted == all(self.muted(each.series) for each in incident.listed()):
                 yield incident
 
     def _take(self, incident: OpenIncident, candidate: Candidate) -> None:
         score = candidate.score
-        calm = _calm_from(score, CALM_STEPS if score.alarmed and not score.disturbed else CALM_MINUTES)
+        calm = _calm_from(score, CALM_STEPS if score.alarmed else CALM_MINUTES)
         incident.take(candidate, score.minute + LONGEST_SILENCE if candidate.silent else calm, self.muted)
 
 
@@ -174,6 +180,7 @@ def _calm_from(score: GroupScore, minutes: int = CALM_MINUTES) -> int:
 
 def _is_new_trouble(fresh: Candidate, incident: OpenIncident, bar: float) -> bool:
     """An incident that lasts, such as a full disk, must not hide the next outage of its group."""
-    first = fresh.observations[0]
-    alone_enough = fresh.silent or first.seconds_left is not None or first.persistence - fresh.score.usual >= bar
-    return alone_enough and not fresh.alone and fresh.onset > incident.last_onset + max(SAME, fresh.score.step)
+    first, score = fresh.observations[0], fresh.score
+    together = score.together >= bar and score.minute >= incident.disturbed_until
+    by_itself = fresh.silent or first.seconds_left is not None or first.persistence - score.usual >= bar
+    return not fresh.alone and (together or (by_itself and first.id not in incident.series))

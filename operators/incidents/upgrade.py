@@ -29,7 +29,7 @@ def upgraded_silences(saved: Saved) -> dict[str, Any]:
         *columns, old["history.silent_days"].tolist(), strict=True
     ):
         if silent:
-            state["silences"][group] = (missing, max(size, missing), minute, True, False)
+            state["silences"][group] = (missing, max(size, missing), minute)
         if days:
             state["past"][group] = {hour // 24 - age: 1.0 for age in range(DAYS) if days >> age & 1}
     return state

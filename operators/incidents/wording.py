@@ -3,9 +3,10 @@
 from collections.abc import Mapping, Sequence
 
 from ..data.incident import NEVER_SEEN, TOO_NEW, Incident, Member
+from ..data.places import CLUSTER_LABELS
 from ..data.readable import comparison, readable, running_out
 from ..data.series_key import series_key, split_key
-from .membership import NAME
+from .membership import NAME, NAMESPACE_LABELS
 
 LONGEST_PART = 200  # characters of a key or a list of labels
 
@@ -49,7 +50,13 @@ def state_of(member: Member) -> str:
 def _noun(groups: Sequence[Mapping[str, str]]) -> str:
     if all(NAME in group for group in groups):
         return "series"
-    labels = {label.replace(".", "_").removesuffix("_name") for group in groups for label in group}
+    labels = {
+        label.replace(".", "_").removesuffix("_name")
+        for group in groups
+        for label in group
+        if label not in (*CLUSTER_LABELS, *NAMESPACE_LABELS)
+    }
+    labels = {"service"} if labels == {"service", "job"} else labels
     return f"{labels.pop()}s" if len(labels) == 1 and labels <= {"service", "host", "instance", "job"} else "groups"
 
 

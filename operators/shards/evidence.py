@@ -59,6 +59,8 @@ class EvidenceCollector:
             records["value"], records["expected"] = scored.value[at], followed.limits[alarming]
             records["lasted"], records["seconds_left"] = times[at] - outcomes["started_at"], outcomes["seconds_left"]
             records["alarm"], records["persistence"], records["excess"] = True, CERTAIN_STRENGTH, outcomes["side"]
+            easing = np.isinf(records["seconds_left"])  # these only keep the incident open
+            records["kind"][easing], records["persistence"][easing] = SAMPLE, 0
             self._add(records, rows[at])
 
     def add_notice(self, kind: int, row: int, time: float, last_sample: float, step: float = 0) -> None:

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import bytewax.operators as op
 from bytewax.dataflow import Stream, operator
 
-from ..data.stored import UNCHANGED, Sealed
+from ..data.stored import UNCHANGED, Sealed, unseal
 from ..ordering.routing import ShardBatch
 from .pages import PAGES, PagedScorer
 from .shard import Engine, Shard
@@ -48,18 +48,30 @@ class PagedShard(Shard):
         super().__init__(engine, stored)
         self._shelf, self._as_loaded = shelf, stored
         self._assembled = self._in_epoch = False
+        if self._rules_changed and stored and "paged" in unseal(stored)["scorer"]:
+            engine.moves.put_off(self._offer_moves)
 
     def on_batch(self, values: list[ShardBatch]) -> tuple[Iterable[Any], bool]:
         number = values[0].shard
+        self._engine.moves.make_late_offers()
+        self._assemble(number)
+        start = [] if self._in_epoch else [EpochStart(number, self.sequencer.watermark)]
+        self._in_epoch = True
+        found, complete = super().on_batch(values)
+        return [*start, *found], complete
+
+    def _assemble(self, number: int) -> None:
         if not self._assembled:
             self.scorer.written = self._shelf.written[number]
             self.scorer.assemble(self._shelf.loaded[number], self._shelf.paging)
             self._assembled, self._as_loaded = True, None
             _return_free_memory()
-        start = [] if self._in_epoch else [EpochStart(number, self.sequencer.watermark)]
-        self._in_epoch = True
-        found, complete = super().on_batch(values)
-        return [*start, *found], complete
+
+    def _offer_moves(self) -> None:
+        """What its series have learned is known only once the pages are loaded. No journal sees a series move in."""
+        self._assemble(self.number or 0)
+        self._engine.moves.offer(self._obsolete, self.roster, self.sequencer, self.scorer)
+        self.scorer.write_all_pages()
 
     def snapshot(self) -> Sealed | None:
         self._in_epoch = False

@@ -76,6 +76,10 @@ class PagedScorer(JournalingScorer):
             self.journal, self._all_due = Journal(), True
         return scored
 
+    def write_all_pages(self) -> None:
+        """With the next snapshot."""
+        self._all_due = True
+
     def snapshot(self, used_rows: int) -> dict[str, Any]:
         """All but the series' rows. The pages whose turn it is are left in `written`."""
         if self.journal is None:

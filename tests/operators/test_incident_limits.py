@@ -4,33 +4,16 @@ import numpy as np
 import pytest
 
 from hurstwatch.models.pooling.budget import WEEK, Budget
-from hurstwatch.models.pooling.evidence import EVIDENCE
 from hurstwatch.operators import GroupOptions
-from hurstwatch.operators.data.events import Evidence
 from hurstwatch.operators.incidents.grouper import Grouper
-from hurstwatch.operators.incidents.membership import Membership
-from hurstwatch.operators.ordering.routing import SHARD_KEYS, series_id
+from support.evidence import evidence_of
 from support.streams import DAY, HOUR, START
 
 
 def tell(grouper, time, keys, weight, history_until=-np.inf, alone=True):
     """The events of a minute in which these series weigh so much."""
-    records = np.zeros(len(keys), EVIDENCE)
-    records["series"] = np.fromiter(map(series_id, keys), np.uint64)
-    fields = {
-        "minute": time // 60,
-        "time": time,
-        "surprise": weight,
-        "persistence": np.multiply(weight, alone),
-        "step": 60,
-        "ready": True,
-        "value": 1,
-    }
-    for field, value in fields.items():
-        records[field] = value
-    first = Evidence(0, time + 60, records, np.array(keys, object), history_until)
-    others = [Evidence(shard, time + 60, records[:0], first.names[:0]) for shard in range(1, len(SHARD_KEYS))]
-    changes, _ = grouper.on_batch([Membership(None).assign(first), *others])
+    weights = {"surprise": weight, "persistence": np.multiply(weight, alone), "answers": True}
+    changes, _ = grouper.on_batch(evidence_of(time, keys, history_until, **weights))
     return [change.event for change in changes if change.event]
 
 
@@ -49,13 +32,13 @@ def test_state_and_events_stay_small_when_100_000_series_fail_at_once(key):
 
 def test_a_large_group_pages_no_more_often_than_a_small_one():
     rng, paged = np.random.default_rng(0), {}
-    for size in (5, 500):
+    for size in (30, 300):
         grouper, paged[size] = Grouper(GroupOptions(), None), 0
         for hour in range(21 * 24):
             keys = [f'm{n}{{host="a"}}' for n in range(size)]
             events = tell(grouper, START + hour * HOUR, keys, rng.exponential(2.5, size), alone=False)
             paged[size] += sum(event.state == "firing" for event in events) * (hour > 7 * 24)
-    assert paged[500] <= 1.5 * paged[5] and paged[5] > 0
+    assert paged[300] <= 1.5 * paged[30] and paged[30] > 0
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,99 @@
+"""The kernels that weigh samples and pool them by group, against a naive reading of their formulas."""
+
+from collections import defaultdict
+from math import exp, log, log1p
+
+import numpy as np
+import pytest
+
+from hurstwatch.models.pooling import evidence as e
+from hurstwatch.models.pooling import history as h
+from hurstwatch.models.pooling import pool as p
+from hurstwatch.operators.incidents.membership import Membership
+from hurstwatch.operators.incidents.pooling import Pooler
+from support.evidence import evidence_of
+from support.streams import DAY, HOUR, START
+
+
+def naive_weights(deviations, alarms, step):
+    """Surprise and persistence of each sample of a series whose band is 1 wide and score is at the threshold."""
+    mean_square, peak, level, off_for = 0, 0, 0, 0
+    for count, (deviation, alarm) in enumerate(zip(deviations, alarms, strict=True)):
+        scales = (mean_square**0.5, peak) if count >= e.FIRST_SAMPLES else (1 / e.BAND_IN_RMS, 1)
+        surprise = 2 * log(deviation / scales[0]) + log(deviation / scales[1]) - e.COMMONPLACE
+        aim = e.ALARMING + e.DISTANCE_WEIGHT * log(deviation) if alarm and deviation > 1 else 0
+        level = aim + (level - aim) * exp(-step / e.BUILD_UP) if alarm else 0
+        persistence = min(level, aim) + e.GROWTH * log1p(off_for / e.GROWTH_TIME) if aim else 0
+        off_for = off_for + step * bool(aim) if alarm else 0
+        telling = surprise >= e.LEAST_SURPRISE and deviation > e.NEAREST
+        yield surprise * telling, persistence * (persistence >= e.LEAST_PERSISTENCE)
+        mean_square = np.mean(np.square(deviations[: count + 1]))
+        peak = max(deviation, peak * (1 - step / e.PEAK_FADE))
+
+
+@pytest.mark.parametrize("step", [15, 60, 300])
+def test_the_weights_of_a_series(step):
+    count, rng = 1000, np.random.default_rng(step)
+    alarms = np.arange(count) % 300 > 250
+    values = rng.normal(0, 0.3, count) + alarms * rng.uniform(0, 8, count)
+    times, zero, one, yes = START + step * np.arange(1.0 * count), np.zeros(count), np.ones(count), np.ones(count, bool)
+    samples = np.zeros(count, np.int64), np.ones(count, np.uint64), times, zero, zero, yes
+    results = yes, values, zero, -one, one, alarms, step * one, ~yes, yes, yes
+    out, places = np.zeros(count, e.EVIDENCE), np.zeros(count, np.int64)
+    written = e.weigh(np.zeros(1, e.MEMORY), samples, results, out, places)
+    records, found = out[:written], np.zeros((count, 2))
+    found[places[:written]] = np.c_[records["surprise"], records["persistence"]]
+    assert found == pytest.approx(np.array([*naive_weights(np.abs(values), alarms, step)]), abs=1e-3)
+    assert (np.abs(records["value"][records["persistence"] > 0]) > 1).all(), "what it reports is off"
+
+
+def naive_surprise(by_series):
+    first, second, third, *rest = [*sorted(by_series, reverse=True), 0, 0, 0]
+    return (min(first, second + p.LARGEST_LEAD) + second + third) / 3 + p.BREADTH * log1p(sum(rest) / p.BREADTH_UNIT)
+
+
+def stored(peak):
+    return min(int(peak / h.PEAK_UNIT), 254) * h.PEAK_UNIT
+
+
+def naive_strengths(minutes, size, step):
+    """`minutes` maps each minute with evidence to the surprise and persistence of its series. It keeps everything."""
+    largeness = np.clip(log(size / p.FEW_SERIES) / log(p.MANY_SERIES / p.FEW_SERIES), 0, 1)
+    kept, built = (1 - min(step / p.SURPRISE_BUILD_UP, 1)) * (1 - largeness), []
+    hours, days = defaultdict(float), defaultdict(float)
+    for minute, weights in minutes.items():
+        counting = [minutes[past] for past in range(minute - step // 60 + 1, minute + 1) if past in minutes]
+        built.append((minute, raw := naive_surprise(np.max(counting, 0)[:, 0])))
+        surprise = min(raw, sum((1 - kept) * kept ** (minute - then) * each for then, each in built[-60:]))
+        past_hours = [stored(peak) for hour, peak in hours.items() if hour < minute // 60]
+        mean = (h.FIRST_HOURS * h.FIRST_TYPICAL + sum(past_hours)) / (h.FIRST_HOURS + len(past_hours))
+        typical, persistence = max(mean, h.LEAST_TYPICAL), weights[:, 1].max()
+        peaks = sorted(stored(peak) + h.PEAK_UNIT for day, peak in days.items() if day < minute // 1440)
+        usual = peaks[len(peaks) // 3] if peaks else 0
+        allowance = p.ALLOWANCE + largeness * (p.LARGE_GROUP_ALLOWANCE - p.ALLOWANCE)
+        strength = max(surprise - max(typical, usual - allowance), persistence - max(typical, usual - p.ALLOWANCE))
+        yield minute, strength
+        hours[minute // 60] = max(hours[minute // 60], surprise)
+        days[minute // 1440] = max(days[minute // 1440], surprise, persistence)
+
+
+@pytest.mark.parametrize(("size", "step"), [(3, 60), (4, 300), (17, 60), (40, 60)])
+def test_the_strength_of_a_group(size, step):
+    rng, keys = np.random.default_rng(size), [f'm{n}{{host="a"}}' for n in range(size)]
+    pooler, minutes, found = Pooler(Membership(None)), {}, {}
+    for hour in range(START, START + 6 * DAY, HOUR):
+        for time in hour + 60 * np.unique([0, *rng.integers(8, size=3)]):
+            trouble = rng.exponential(1) ** 2 * (time > START + HOUR)
+            weights = (rng.exponential(trouble, (size, 2)) * (rng.random((size, 2)) < (0.8, 0.1))).astype("f4")
+            weights[0, 0] += 0.5
+            fields = {"surprise": weights[:, 0], "persistence": weights[:, 1], "answers": time == hour, "step": step}
+            for part in evidence_of(time, keys, alarm=weights[:, 1] > 0, **fields):
+                pooler.add(part)
+            minutes[time // 60] = weights
+            if rng.random() < 0.3 or time == START + 6 * DAY - HOUR:
+                found |= dict(pooler.pool().scores[["minute", "strength"]].tolist())
+    wanted = {
+        minute: each for minute, each in naive_strengths(minutes, size, step) if each > 3 and minute < pooler.minute
+    }
+    assert len(wanted) > 5
+    assert {minute: each for minute, each in found.items() if each > 3} == pytest.approx(wanted, abs=1e-3)

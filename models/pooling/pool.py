@@ -70,9 +70,17 @@ def weights(evidence: NDArray) -> NDArray[np.floating]:
 
 
 def last_minutes(evidence: NDArray) -> NDArray[np.int64]:
-    """The last minute in which each record still counts."""
+    """The last minute in which each record still counts: to the end of its step, or to its series' next record."""
     spans = np.clip(np.round(evidence["step"] / 60), 1, LONGEST_SPAN) * (weights(evidence) > 0)
-    return evidence["minute"] + np.maximum(spans, 1).astype(np.int64) - 1
+    lasts = evidence["minute"] + np.maximum(spans, 1).astype(np.int64) - 1
+    if (spans > 1).any():
+        order = np.lexsort((evidence["minute"], evidence["series"]))
+        series, minutes = evidence["series"][order], evidence["minute"][order]
+        starts = 1 + np.flatnonzero((np.diff(series) != 0) | (np.diff(minutes) != 0))
+        following = np.append(starts, 0)[starts.searchsorted(np.arange(len(order)), "right")]
+        cut = (series[following] == series) & (minutes[following] > minutes)
+        lasts[order[cut]] = np.minimum(lasts[order[cut]], minutes[following[cut]] - 1)
+    return lasts
 
 
 @compiled

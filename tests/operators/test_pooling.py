@@ -60,10 +60,13 @@ def naive_strengths(minutes, size, step):
     """`minutes` maps each minute with evidence to the surprise and persistence of its series. It keeps everything."""
     largeness = np.clip(log(size / p.FEW_SERIES) / log(p.MANY_SERIES / p.FEW_SERIES), 0, 1)
     kept, built = (1 - min(step / p.SURPRISE_BUILD_UP, 1)) * (1 - largeness), []
-    hours, days = defaultdict(float), defaultdict(float)
+    hours, days, latest = defaultdict(float), defaultdict(float), {}
     for minute, weights in minutes.items():
-        counting = [minutes[past] for past in range(minute - step // 60 + 1, minute + 1) if past in minutes]
-        built.append((minute, raw := naive_surprise(np.max(counting, 0)[:, 0])))
+        for series in np.flatnonzero(weights.any(1)):
+            latest[series] = minute, weights[series, 0]
+        built.append(
+            (minute, raw := naive_surprise(each for then, each in latest.values() if minute - then < step / 60))
+        )
         surprise = min(raw, sum((1 - kept) * kept ** (minute - then) * each for then, each in built[-60:]))
         past_hours = [stored(peak) for hour, peak in hours.items() if hour < minute // 60]
         mean = (h.FIRST_HOURS * h.FIRST_TYPICAL + sum(past_hours)) / (h.FIRST_HOURS + len(past_hours))
@@ -79,15 +82,16 @@ def naive_strengths(minutes, size, step):
 
 @pytest.mark.parametrize(("size", "step"), [(3, 60), (4, 300), (17, 60), (40, 60)])
 def test_the_strength_of_a_group(size, step):
-    rng, keys = np.random.default_rng(size), [f'm{n}{{host="a"}}' for n in range(size)]
+    rng, keys = np.random.default_rng(size), np.array([f'm{n}{{host="a"}}' for n in range(size)])
     pooler, minutes, found = Pooler(Membership(None)), {}, {}
     for hour in range(START, START + 6 * DAY, HOUR):
         for time in hour + 60 * np.unique([0, *rng.integers(8, size=3)]):
             trouble = rng.exponential(1) ** 2 * (time > START + HOUR)
             weights = (rng.exponential(trouble, (size, 2)) * (rng.random((size, 2)) < (0.8, 0.1))).astype("f4")
             weights[0, 0] += 0.5
-            fields = {"surprise": weights[:, 0], "persistence": weights[:, 1], "answers": time == hour, "step": step}
-            for part in evidence_of(time, keys, alarm=weights[:, 1] > 0, **fields):
+            told = weights.any(1) | (time == hour)
+            fields = {"surprise": weights[told, 0], "persistence": weights[told, 1], "alarm": weights[told, 1] > 0}
+            for part in evidence_of(time, keys[told], answers=time == hour, step=step, **fields):
                 pooler.add(part)
             minutes[time // 60] = weights
             if rng.random() < 0.3 or time == START + 6 * DAY - HOUR:

@@ -9,6 +9,7 @@ import numpy as np
 from bytewax.dataflow import Stream, operator
 
 from ..models.model import Model, load_model
+from .checkpoints.steps import EpochStart, PageBuffer, keep_pages
 from .config.options import DetectOptions
 from .data.events import Event, Finding, Scores
 from .data.samples import Sample, Samples
@@ -16,8 +17,8 @@ from .ordering.batch import Batch, Progress, read_clock
 from .ordering.clock import Clock
 from .ordering.routing import route
 from .ordering.stamping import stamp
-from .shards.lineup import Lineup
-from .shards.paged_shard import EpochStart, PagedShard, Shelf, keep_pages
+from .shards.paged_shard import PagedShard
+from .shards.schedule import ModelSchedule
 from .shards.shard import Engine, Shard
 
 
@@ -25,7 +26,7 @@ from .shards.shard import Engine, Shard
 class Detections:
     """The streams that `detect` returns. `findings` has the output of every lane, keyed by shard, for later steps.
 
-    `epoch_starts` is empty unless there is a shelf.
+    `epoch_starts` is for the job alone.
     """
 
     events: Stream[Event]
@@ -42,7 +43,7 @@ def detect(
     options: DetectOptions | None = None,
     *,
     engine: Engine | None = None,
-    shelf: Shelf | None = None,
+    shelf: PageBuffer | None = None,
 ) -> Detections:
     """Learn each series' normal course, score its samples, and open and close alarms.
 
@@ -51,14 +52,13 @@ def detect(
 
     :arg up: `Sample` items, or `Samples` batches, which are many times faster.
     :arg model: Defaults to the pretrained model.
-    :arg engine: For the job and backtests, whose sources keep their own clocks and send a `Batch` at a time. It
-        stands for `model` and `options`.
-    :arg shelf: For the job, whose checkpoints store the series a page at a time.
     """
+    # `engine` and `shelf` are for the job and backtests. Their sources keep their own clocks and send a `Batch` at a
+    # time, the engine stands for `model` and `options`, and the job's checkpoints store the series a page at a time.
     if engine:
         findings = _to_shards(cast(Stream[Batch], up), engine, shelf)
     else:
-        engine = Engine(Lineup.of(model or load_model("default")), options or DetectOptions(), evidence=True)
+        engine = Engine(ModelSchedule.of(model or load_model("default")), options or DetectOptions(), evidence=True)
         findings = _find("find", stamp("stamp", cast(Any, up), engine.options.max_ahead, engine.stats), engine)
     outputs = op.branch("starts", findings, lambda keyed: isinstance(keyed[1], EpochStart))
     starts, findings = cast(Any, outputs.trues), outputs.falses
@@ -73,9 +73,9 @@ def _find(step_id: str, up: Stream[Batch], engine: Engine) -> Stream[tuple[str, 
     return _to_shards(up, engine)
 
 
-def _to_shards(up: Stream[Batch], engine: Engine, shelf: Shelf | None = None) -> Stream[tuple[str, Finding]]:
+def _to_shards(up: Stream[Batch], engine: Engine, pages: PageBuffer | None = None) -> Stream[tuple[str, Finding]]:
     routed = op.flat_map_batch("route", up, lambda batches: engine.route(batches))
-    shard = partial(PagedShard, engine, shelf) if shelf else partial(Shard, engine)
+    shard = partial(PagedShard, engine, pages) if pages else partial(Shard, engine)
     return op.stateful_batch("shards", routed, shard)  # pyright: ignore[reportArgumentType]
 
 
@@ -90,7 +90,7 @@ def compile_kernels(engine: Engine, until: float = np.inf) -> None:
 
     With `until` below zero they are only put in order, and not scored.
     """
-    spare = Engine(engine.lineup, evidence=engine.evidence)
+    spare = Engine(engine.schedule, evidence=engine.evidence)
     samples = Samples(["warm-up"] * 4, np.arange(4.0), np.zeros(4))
     batch = Batch(Progress("", 1, until), samples, read_clock(Clock(60.0), samples, spare.stats))
     for _, part in route([batch], spare.options, spare.stats):

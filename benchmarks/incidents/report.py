@@ -1,8 +1,9 @@
 """The figures of docs/incidents.md, from the public operators with default settings.
 
-python -m benchmarks.incidents.report [real] [simulated] [rough]
+python -m benchmarks.incidents.report [drills] [petshop] [cases] [real] [simulated] [rough]
 """
 
+import subprocess
 import sys
 import tempfile
 from collections.abc import Iterable, Iterator
@@ -13,8 +14,10 @@ import numpy as np
 from bytewax.dataflow import Dataflow
 from bytewax.testing import TestingSink, TestingSource, run_main
 
+from benchmarks.detection.data import shared
 from benchmarks.incidents import fleets
 from benchmarks.incidents.fleets import DAY, START
+from benchmarks.scorers import drills, reported_cases, score_causes
 from benchmarks.scorers.score_pages import figures
 from hurstwatch.dataflows.backtest.pages import Pages
 from hurstwatch.models.pooling.budget import WEEK
@@ -50,6 +53,28 @@ def show_budgets(pages: Pages, since: float, until: float) -> None:
         )
 
     print("  pages a week after the first, by budget:", *(f"{each}: {rate(each):.1f}," for each in pages.budgets))
+
+
+def fire_drills() -> None:
+    results, presets = [], [f"--preset={name}" for name in ("node-exporter", "http", "kubernetes")]
+    for seed in (1, 2, 3):
+        with tempfile.TemporaryDirectory() as name:
+            drills.write(folder := Path(name, "drill"), seed)
+            command = ["hurstwatch", "backtest", "samples.parquet", *presets, "--incidents", "incidents.jsonl"]
+            subprocess.run(command, cwd=folder, check=True, capture_output=True)
+            results.append(drills.score(folder, folder / "incidents.jsonl"))
+    print("drills:", *(f"{name} {np.mean([each[name] for each in results]):.3f}," for name in results[0]))
+
+
+def petshop() -> None:
+    for calls in (False, True):
+        print(f"petshop{' with calls' * calls}:", score_causes.figures(shared() / "data" / "petshop", calls))
+
+
+def cases() -> None:
+    print(
+        f"of {len(reported_cases.CASES)} reported cases, these are wrong:", reported_cases.wrong(reported_cases.CASES)
+    )
 
 
 def real() -> None:
@@ -88,6 +113,6 @@ def rough() -> None:
 
 
 if __name__ == "__main__":
-    sections = {"real": real, "simulated": simulated, "rough": rough}
+    sections = {"drills": fire_drills} | {each.__name__: each for each in (petshop, cases, real, simulated, rough)}
     for section in sys.argv[1:] or sections:
         sections[section]()

@@ -6,7 +6,6 @@ alarming series stays off, and lets one series speak for its group.
 """
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -82,11 +81,6 @@ EVIDENCE = record(
 )
 
 Arrays = tuple[NDArray, ...]
-
-
-def joined(parts: Sequence[NDArray]) -> NDArray:
-    """A copy of these records, one after another. numpy is far quicker on their bytes than on their fields."""
-    return np.frombuffer(bytearray().join(part.view(np.uint8).data for part in parts), EVIDENCE)
 
 
 @compiled

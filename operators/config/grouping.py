@@ -1,12 +1,8 @@
 """The settings of the group operator."""
 
-from typing import Annotated
+from pydantic import BaseModel, ConfigDict, Field
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
-
-
-def _listed(value: object) -> object:
-    return [name.strip() for name in value.split(",")] if isinstance(value, str) else value
+from .names import Names
 
 
 class GroupOptions(BaseModel):
@@ -14,9 +10,9 @@ class GroupOptions(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    group_by: Annotated[tuple[str, ...] | None, BeforeValidator(_listed)] = None
+    group_by: Names | None = None
     pages_per_week: float | None = Field(default=None, gt=0)
-    calls: dict[str, Annotated[tuple[str, ...], BeforeValidator(_listed)]] = {}
+    calls: dict[str, tuple[str, ...]] = {}
 
     def __hash__(self) -> int:
         """Frozen options have always been hashable, and a dict is not."""

@@ -1,24 +1,14 @@
 """The settings of the derive and detect operators."""
 
-from typing import Annotated, Any, Self
+from typing import Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from .derive import Derive
 from .duration import Duration
+from .names import Names
 from .preset import load_preset
 from .rules import Rule, Sensitivity, TimeZone
-
-
-def _listed(value: Any) -> Any:
-    """Accept "a,b" and ["a,b", "c"] for a list of names."""
-    parts = [value] if isinstance(value, str) else value
-    if not isinstance(parts, list | tuple) or not all(isinstance(part, str) for part in parts):
-        return value
-    return list(dict.fromkeys(name.strip() for part in parts for name in part.split(",") if name.strip()))
-
-
-Names = Annotated[tuple[str, ...], BeforeValidator(_listed)]
 
 
 class DetectOptions(BaseModel):

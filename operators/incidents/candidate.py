@@ -71,7 +71,7 @@ class Observation(NamedTuple):
     persistence: float = 0.0
 
 
-class Candidate:
+class GroupCandidate:
     """`observations` has the heaviest first, and each series once."""
 
     def __init__(self, score: GroupScore, observations: list[Observation], membership: Membership, alone: bool) -> None:
@@ -79,11 +79,11 @@ class Candidate:
         self.alone = alone  # a rule gives it pages of its own
         self.silent = observations[0].value is None
 
-    def only(self, wanted: Callable[[Observation], bool]) -> "Candidate | None":
+    def only(self, wanted: Callable[[Observation], bool]) -> "GroupCandidate | None":
         left = [*filter(wanted, self.observations)]
         if len(left) < len(self.observations) and not (left and left[0].weight >= TELLING_WEIGHT):
             return None
-        return Candidate(self.score, left, self._membership, self.alone)
+        return GroupCandidate(self.score, left, self._membership, self.alone)
 
     @cached_property
     def labels(self) -> dict[str, str]:
@@ -110,12 +110,12 @@ def traits_of(key: str, named: bool = False) -> frozenset[Trait]:
     return frozenset((labels | {NAME: name} if named else labels).items())
 
 
-def candidate_of(score: GroupScore, pooled: Pooled, membership: Membership) -> Candidate:
+def candidate_of(score: GroupScore, pooled: Pooled, membership: Membership) -> GroupCandidate:
     by_series: dict[int, Observation] = {}
     for each in _observations(score, pooled):
         if (heavier := by_series.setdefault(each.id, each)) is not each and each.seconds_left is not None:
             by_series[each.id] = each._replace(weight=heavier.weight)
-    return Candidate(score, [*by_series.values()], membership, bool(pooled.evidence[score.fresh]["pages_alone"]))
+    return GroupCandidate(score, [*by_series.values()], membership, bool(pooled.evidence[score.fresh]["pages_alone"]))
 
 
 def _observations(score: GroupScore, pooled: Pooled) -> Iterator[Observation]:

@@ -33,7 +33,7 @@ class GroupTable(NamedTuple):
         return cls(*(np.array(plain.get(name, ()), kind) for name, kind in zip(cls._fields, _KINDS, strict=True)))
 
 
-class Coverage:
+class GroupCoverage:
     """Keep it: it remembers the group of each series."""
 
     def __init__(self, engine: Engine, options: GroupOptions) -> None:
@@ -60,6 +60,9 @@ class Coverage:
         expected = expected[rows] | np.isin(rows, list(shard.silences.open))
         counts = np.ones(len(rows), np.int64), warm[rows].astype(np.int64), expected.astype(np.int64)
         return GroupTable(groups[rows], *counts, np.maximum(last[rows], 0), keys[rows], alone)
+
+
+Coverage = GroupCoverage
 
 
 def merged(tables: Sequence[GroupTable]) -> GroupTable:

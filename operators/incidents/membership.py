@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...models.pooling.evidence import CALL, joined
+from ...models.pooling.evidence import CALL, EVIDENCE
+from ...models.records import joined
 from ..data.events import Evidence
 from ..data.places import CLUSTER_LABELS
 from ..data.series_key import series_key, split_key
@@ -57,7 +58,7 @@ class Membership:
 
     def assign(self, evidence: Evidence) -> Evidence:
         """A copy with the groups filled in."""
-        records = joined([evidence.records])
+        records = joined([evidence.records], EVIDENCE)
         alone = records["pages_alone"] | (records["kind"] == CALL)
         records["group"] = self.ids(evidence.names, records["series"], alone)
         return evidence._replace(records=records)

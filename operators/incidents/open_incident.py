@@ -11,7 +11,7 @@ import numpy as np
 from ..data.incident import Incident, Member
 from ..data.series_key import split_key
 from .calls import CallGraph
-from .candidate import Candidate, Observation, traits_of
+from .candidate import GroupCandidate, Observation, traits_of
 from .membership import NAME, Identity, Trait
 from .ranking import cause_first, trouble
 from .upgrade import upgraded_incident
@@ -50,7 +50,7 @@ class OpenIncident:
         self.identities = {group: Identity.of(labels) for group, labels in self.labels.items()}
 
     @classmethod
-    def begin(cls, first: Candidate) -> "OpenIncident":
+    def begin(cls, first: GroupCandidate) -> "OpenIncident":
         minute, onset = first.score.minute, first.onset
         return cls(_id(first.score.group, minute), minute, first.traits, onset, onset, first.alone, onset)
 
@@ -99,7 +99,7 @@ class OpenIncident:
             if old in by_group:
                 by_group[new] = by_group.pop(old)  # pyright: ignore[reportArgumentType]
 
-    def take(self, candidate: Candidate, until: float, muted: Muted) -> None:
+    def take(self, candidate: GroupCandidate, until: float, muted: Muted) -> None:
         """Add a group, or what is new about one."""
         score, group = candidate.score, candidate.score.group
         if group not in self.until:

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...models.layout import Layout
-from ...models.pooling.evidence import EVIDENCE, joined
+from ...models.pooling.evidence import EVIDENCE
 from ...models.pooling.history import DAYS, MINUTES_A_DAY
 from ...models.pooling.pool import GROUP, GROUP_SCORE, last_minutes, pool
+from ...models.records import joined
 from ..data.events import Evidence
 from ..ordering.routing import SHARD_KEYS, Sources
 from .membership import Membership
@@ -49,7 +50,7 @@ class Pooler:
             "watermarks": self._watermarks,
             "minute": self.minute,
             "groups": _GROUP.save(self._groups),
-            "evidence": _EVIDENCE.save(joined(self._records)),
+            "evidence": _EVIDENCE.save(joined(self._records, EVIDENCE)),
             "names": np.concatenate(self._names).tolist(),
             "sources": self._sources,
             "adopt_until": self._adopt_until,
@@ -69,7 +70,7 @@ class Pooler:
         if not min(self._watermarks) >= 60 * (self.minute + 1):
             return None
         since, until = self.minute, int(min(self._watermarks) // 60)
-        records, names, sources = joined(self._records), np.concatenate(self._names), self._sources
+        records, names, sources = joined(self._records, EVIDENCE), np.concatenate(self._names), self._sources
         excuse(records)
         lasts = last_minutes(records)
         due = np.flatnonzero(records["minute"] < until)

@@ -9,7 +9,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 
 from .calls import CallGraph
-from .candidate import Candidate
+from .candidate import GroupCandidate
 from .fleet import EVERYTHING, Fleet
 from .membership import Trait
 from .open_incident import OpenIncident
@@ -22,7 +22,7 @@ UNRELATED, LABELLED, CALLING, SAME = 300.0, 900.0, 1800.0, 3600.0
 CROWD, CROWD_SHARE = 3, 1 / 3
 
 
-def crowded(weak: Sequence[Candidate], fleet: Fleet) -> set[int]:
+def crowded(weak: Sequence[GroupCandidate], fleet: Fleet) -> set[int]:
     """The groups that are too many for chance."""
     if len(weak) < CROWD:
         return set()
@@ -38,11 +38,13 @@ def crowded(weak: Sequence[Candidate], fleet: Fleet) -> set[int]:
 class Relations:
     """For the groups that reach the bar in one minute."""
 
-    def __init__(self, strong: Sequence[Candidate], fleet: Fleet, calls: CallGraph) -> None:
+    def __init__(self, strong: Sequence[GroupCandidate], fleet: Fleet, calls: CallGraph) -> None:
         self._fleet, self._calls = fleet, calls
         self._sharing = Counter(trait for candidate in strong for trait in (EVERYTHING, *candidate.traits))
 
-    def closest(self, candidate: Candidate, incidents: Iterable[OpenIncident], strong: bool) -> OpenIncident | None:
+    def closest(
+        self, candidate: GroupCandidate, incidents: Iterable[OpenIncident], strong: bool
+    ) -> OpenIncident | None:
         """The incident that it belongs to. One below the bar needs more in common with it than the time."""
         best, least = None, BY_CHANCE
         for incident in () if candidate.alone else incidents:
@@ -50,7 +52,7 @@ class Relations:
                 best, least = incident, chance
         return best
 
-    def _chance(self, candidate: Candidate, incident: OpenIncident, strong: bool) -> float:
+    def _chance(self, candidate: GroupCandidate, incident: OpenIncident, strong: bool) -> float:
         gap = max(incident.first_onset - candidate.onset, candidate.onset - incident.last_onset, 0)
         step, fleet = max(candidate.score.step, 60), self._fleet
         if gap <= max(SAME, step) and self._is_linked(candidate, incident, gap <= max(CALLING, step)):
@@ -61,7 +63,7 @@ class Relations:
         expected = fleet.onset_rate(candidate.score.minute) * (gap + step) / 60
         return min((expected * fleet.share(each) / max(self._sharing[each], 1) for each in circles), default=math.inf)
 
-    def _is_linked(self, candidate: Candidate, incident: OpenIncident, by_calls: bool) -> bool:
+    def _is_linked(self, candidate: GroupCandidate, incident: OpenIncident, by_calls: bool) -> bool:
         own, reaches = candidate.identity, self._calls.reaches
         return bool(own.name) and any(
             own.is_same(other)

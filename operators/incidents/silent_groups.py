@@ -20,13 +20,13 @@ ROUTINE_DAYS, ALIKE, NEARLY_ALL = 3, 0.1, 0.95
 Stops = dict[int, tuple[int, float, str]]  # by series: the minute in which it was noticed, its last time and its key
 
 
-class Silence(NamedTuple):
+class GroupSilence(NamedTuple):
     missing: int
     size: int
     since: int  # a minute
 
 
-class Outcome(NamedTuple):
+class SilenceNews(NamedTuple):
     """What a minute's news means. `observations` are the series that a silent group has newly lost."""
 
     score: GroupScore
@@ -39,7 +39,7 @@ class SilentGroups:
         state = state or {"stopped": {}, "newcomers": {}, "silences": {}, "past": {}}
         self._stopped: dict[int, Stops] = state["stopped"]
         self._newcomers: dict[int, dict[int, int]] = state["newcomers"]  # the minute in which each began
-        self._silences = {group: Silence(*each) for group, each in state["silences"].items()}
+        self._silences = {group: GroupSilence(*each) for group, each in state["silences"].items()}
         self._past: dict[int, dict[int, float]] = state["past"]  # the share that was lost on each day
         self._swept_hour: int = state.get("swept_hour", 0)
 
@@ -65,7 +65,7 @@ class SilentGroups:
         shares = sorted(share for day, share in [*self._past.get(group, {}).items()] if today - 7 <= day < today)
         return min(shares[-ROUTINE_DAYS] + ALIKE, NEARLY_ALL) if len(shares) >= ROUTINE_DAYS else 0.0
 
-    def follow(self, score: GroupScore, pooled: Pooled, established: bool) -> Outcome | None:
+    def follow(self, score: GroupScore, pooled: Pooled, established: bool) -> SilenceNews | None:
         """Take in a group's news. Unless it is `established`, its series may leave as they please."""
         self._sweep(score.minute)
         if score.group in self._silences:
@@ -80,7 +80,7 @@ class SilentGroups:
         if share <= self.routine_share(score.group, today):
             return None
         stopped = {series: stop for series, stop in self._stopped.pop(score.group).items() if stop[1] >= since}
-        self._silences[score.group] = Silence(len(stopped), size, score.minute)
+        self._silences[score.group] = GroupSilence(len(stopped), size, score.minute)
         return _outcome(score._replace(recurrences=recurrences or -1), stopped)
 
     def _note(self, score: GroupScore, pooled: Pooled) -> bool:
@@ -99,7 +99,7 @@ class SilentGroups:
                 any_stopped = True
         return any_stopped
 
-    def _follow_silence(self, score: GroupScore, pooled: Pooled) -> Outcome | None:
+    def _follow_silence(self, score: GroupScore, pooled: Pooled) -> SilenceNews | None:
         """A new series helps to end it only once it is old enough to be missed, which a short job never is."""
         (missing, size, since), reason = self._silences[score.group], "returned"
         self._note(score, pooled)
@@ -109,8 +109,8 @@ class SilentGroups:
             reason = "evicted" if kind == EVICTED else reason
         if missing <= HEARD_SHARE * size or score.alive > (1 - HEARD_SHARE) * size:
             del self._silences[score.group]
-            return Outcome(score, [], reason)
-        self._silences[score.group] = Silence(missing, size, since)
+            return SilenceNews(score, [], reason)
+        self._silences[score.group] = GroupSilence(missing, size, since)
         return _outcome(score, lost) if lost else None
 
     def _largest_loss(self, score: GroupScore) -> tuple[int, int, float] | None:
@@ -143,10 +143,10 @@ def _news(score: GroupScore, pooled: Pooled) -> Iterator[tuple[tuple[int, int, f
     )
 
 
-def _outcome(score: GroupScore, stopped: Stops) -> Outcome:
+def _outcome(score: GroupScore, stopped: Stops) -> SilenceNews:
     stops = sorted(stopped.items(), key=lambda item: item[1][2])
     seen = [Observation(CERTAIN_STRENGTH, name, time, id=series, onset=time) for series, (_, time, name) in stops]
-    return Outcome(score._replace(strength=CERTAIN_STRENGTH, certain=True), seen)
+    return SilenceNews(score._replace(strength=CERTAIN_STRENGTH, certain=True), seen)
 
 
 def _filtered(by_group: dict[int, dict], wanted: Callable[[int, Any], bool]) -> dict[int, dict]:

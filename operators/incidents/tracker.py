@@ -10,7 +10,7 @@ from ...models.pooling.history import MINUTES_A_DAY
 from ...models.pooling.pool import LONGEST_SILENCE, bar_for
 from ..data.incident import Incident
 from .calls import CallGraph
-from .candidate import Candidate, GroupScore, candidate_of, traits_of
+from .candidate import GroupCandidate, GroupScore, candidate_of, traits_of
 from .fleet import Fleet
 from .membership import Membership
 from .open_incident import Muted, OpenIncident
@@ -96,7 +96,7 @@ class Tracker:
 
     def _candidates(
         self, score: GroupScore, pooled: Pooled, holding: list[OpenIncident], bar: float
-    ) -> Iterator[Candidate]:
+    ) -> Iterator[GroupCandidate]:
         """What the group has to add in this minute. Whatever only keeps its incidents open is dealt with here."""
         records = pooled.evidence[score.fresh : score.end]
         if score.news and records[0]["kind"] == CALL:
@@ -111,7 +111,7 @@ class Tracker:
         if score.certain or score.unusual or score.strength >= bar:
             yield candidate_of(score, pooled, self._membership)
 
-    def _follow_news(self, score: GroupScore, pooled: Pooled, holding: list[OpenIncident]) -> Iterator[Candidate]:
+    def _follow_news(self, score: GroupScore, pooled: Pooled, holding: list[OpenIncident]) -> Iterator[GroupCandidate]:
         records = pooled.evidence[score.fresh : score.end]
         for incident in holding:
             if incident.heaviest().id in records["series"][records["kind"] == SETTLED].tolist():
@@ -119,13 +119,13 @@ class Tracker:
         alone = bool(records[0]["pages_alone"])
         outcome = self.silent_groups.follow(score, pooled, alone or self.is_established(score.stayed, score.since))
         if outcome and outcome.observations:
-            yield Candidate(outcome.score, outcome.observations, self._membership, alone)
+            yield GroupCandidate(outcome.score, outcome.observations, self._membership, alone)
         elif outcome and outcome.ended:
             for incident in holding:
                 incident.until[score.group] = min(incident.until[score.group], _calm_from(score))
                 incident.reason = outcome.ended
 
-    def _keep(self, candidate: Candidate, holding: list[OpenIncident], bar: float) -> Candidate | None:
+    def _keep(self, candidate: GroupCandidate, holding: list[OpenIncident], bar: float) -> GroupCandidate | None:
         """Add it to its group's open incidents. Returns what is left: all of it, or trouble that began much later."""
         if not holding:
             return candidate
@@ -139,7 +139,7 @@ class Tracker:
             self._take(newest, own)
         return None
 
-    def _place(self, minute: int, strong: list[Candidate], weak: list[Candidate]) -> None:
+    def _place(self, minute: int, strong: list[GroupCandidate], weak: list[GroupCandidate]) -> None:
         crowd = crowded(weak, self.fleet)
         strong += [candidate for candidate in weak if candidate.score.group in crowd]
         relations, before = Relations(strong, self.fleet, self.calls), len(self.incidents)
@@ -155,7 +155,7 @@ class Tracker:
         if len(self.incidents) > before:
             self.fleet.note_onset(minute)
 
-    def _joinable(self, candidate: Candidate) -> Iterator[OpenIncident]:
+    def _joinable(self, candidate: GroupCandidate) -> Iterator[OpenIncident]:
         """What is muted and what is not stay apart, so that a mute neither hides other trouble nor leaks into it."""
         muted, group = all(self.muted(each.series) for each in candidate.observations), candidate.score.group
         for incident in self.incidents:
@@ -164,7 +164,7 @@ class Tracker:
             if muted == all(self.muted(each.series) for each in incident.listed()):
                 yield incident
 
-    def _take(self, incident: OpenIncident, candidate: Candidate) -> None:
+    def _take(self, incident: OpenIncident, candidate: GroupCandidate) -> None:
         score = candidate.score
         calm = _calm_from(score, CALM_STEPS if score.alarmed else CALM_MINUTES)
         incident.take(candidate, score.minute + LONGEST_SILENCE if candidate.silent else calm, self.muted)
@@ -178,7 +178,7 @@ def _calm_from(score: GroupScore, minutes: int = CALM_MINUTES) -> int:
     return score.minute + 1 + max(minutes, math.ceil(CALM_STEPS * score.step / 60))
 
 
-def _is_new_trouble(fresh: Candidate, incident: OpenIncident, bar: float) -> bool:
+def _is_new_trouble(fresh: GroupCandidate, incident: OpenIncident, bar: float) -> bool:
     """An incident that lasts, such as a full disk, must not hide the next outage of its group."""
     first, score = fresh.observations[0], fresh.score
     together = score.together >= bar and score.minute >= incident.disturbed_until

@@ -24,7 +24,7 @@ def summary(incident: Incident, one_thing: bool) -> str:
         has, seems = ("has", "is") if count == 2 else ("have", "are")
         more = f"{count - 1:,} more series"
         what += f", and so {has} {more}" if alike else f", and {more} {seems} unusual"
-    where = _listed(said)
+    where = _spelled(said)
     if several:
         where = f"{incident.group_count:,} {_noun(groups)}" + (f" with {where}" if where else "")
     return f"{where}: " * bool(where) + f"{what}. {_rarity(incident)}."
@@ -44,7 +44,7 @@ def state_of(member: Member) -> str:
         return "has stopped reporting"
     else:
         state = comparison(member.value, member.expected, member.series)
-    return f"{state}, mostly from {_listed(member.source)}" if member.source else state
+    return f"{state}, mostly from {_spelled(member.source)}" if member.source else state
 
 
 def _noun(groups: Sequence[Mapping[str, str]]) -> str:
@@ -68,7 +68,7 @@ def _rarity(incident: Incident) -> str:
     return f"Seen {incident.rarity}"
 
 
-def _listed(labels: Mapping[str, str]) -> str:
+def _spelled(labels: Mapping[str, str]) -> str:
     return _shortened(series_key("", labels)[1:-1].replace('",', '", '))
 
 

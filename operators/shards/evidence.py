@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from ...models.layout import Layout
 from ...models.model import Model
-from ...models.pooling.evidence import CALL, EVIDENCE, JOINED, MEMORY, RUNNING_OUT, SAMPLE, SETTLED, joined, weigh
+from ...models.pooling.evidence import CALL, EVIDENCE, JOINED, MEMORY, RUNNING_OUT, SAMPLE, SETTLED, weigh
 from ...models.pooling.pool import CERTAIN_STRENGTH
+from ...models.records import joined
 from ...models.scoring.scorer import Scored
 from ..config.rules import Policy
 from ..data.events import Evidence, Finding
@@ -45,7 +46,7 @@ class EvidenceCollector:
         results = scored.scored, *band, scored.alarm[0], scored.step, scored.first, scored.ready, scored.eligible
         records, places = np.empty(len(rows), EVIDENCE), np.empty(len(rows), np.int64)
         if count := weigh(self._memories, inputs, results, records, places):
-            self._add(joined([records[:count]]), rows[places[:count]])
+            self._add(joined([records[:count]], EVIDENCE), rows[places[:count]])
         for change in scored.changes:
             if change.lane == 0 and change.reason == "new_normal":
                 self.add_notice(SETTLED, rows[change.index], times[change.index], times[change.index])
@@ -72,7 +73,7 @@ class EvidenceCollector:
     def flush(self, shard: int, watermark: float, history_until: float) -> Iterator[Finding]:
         """All that was gathered. With nothing to tell, it speaks only when another minute is complete."""
         if self._records or watermark >= self._told + 60:
-            records = joined(self._records)
+            records = joined(self._records, EVIDENCE)
             names = np.concatenate(self._names) if self._names else np.empty(0, object)
             self._records, self._names = [], []
             self._told = 60 * (watermark // 60) if np.isfinite(watermark) else watermark

@@ -35,7 +35,7 @@ class Followed(NamedTuple):
     changes: list[LimitChange]
 
 
-class Limits:
+class LimitAlarms:
     def __init__(self, state: dict[str, Any] | None = None) -> None:
         self._series = _HEADROOM.load(state["series"]) if state else np.zeros(0, HEADROOM)
         self._rows: list[int] = state["rows"] if state else []  # the shard's row for each of ours; -1 if it is free

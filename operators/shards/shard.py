@@ -25,13 +25,13 @@ from ..ordering.sequencer import Sequencer
 from . import advice
 from .alarm import deviation_event, limit_event, no_data_event
 from .evidence import EvidenceCollector
-from .limits import LimitChange, Limits
-from .lineup import OFF, Lineup
+from .limits import LimitAlarms, LimitChange
 from .moves import Moves, settle
 from .obsolete import Obsolete, settings_text
 from .recent import RecentScores
 from .renamings import renamings
 from .roster import IGNORED, UNKNOWN, Roster
+from .schedule import OFF, ModelSchedule
 from .silences import SilenceChange, Silences
 
 GROWTH = 1.25  # rows are large, so doubling would waste much memory
@@ -41,7 +41,7 @@ GROWTH = 1.25  # rows are large, so doubling would waste much memory
 class Engine:
     """What the shards of one process share."""
 
-    lineup: Lineup
+    schedule: ModelSchedule
     options: DetectOptions = field(default_factory=DetectOptions)
     stats: Stats = field(default_factory=Stats)
     scores: bool = True  # emit scores beside events
@@ -52,6 +52,11 @@ class Engine:
     recent: RecentScores | None = None  # keeps the newest scores, for the console
     moves: Moves = field(default_factory=Moves)
     _shards: dict[int, "Shard"] = field(default_factory=dict)
+
+    @property
+    def lineup(self) -> ModelSchedule:
+        """The released name of `schedule`."""
+        return self.schedule
 
     @property
     def shards(self) -> list["Shard"]:
@@ -76,7 +81,7 @@ class Shard(StatefulBatchLogic[ShardBatch, Finding, Sealed | None]):
 
     def __init__(self, engine: Engine, stored: Sealed | None) -> None:
         state: dict[str, Any] = unseal(stored) if stored else {}
-        lanes = engine.lineup.lanes
+        lanes = engine.schedule.lanes
         self._engine = engine
         rules, self._rules = engine.options.all_rules(), settings_text(engine.options)
         same_rules = state.get("rules") == self._rules
@@ -85,7 +90,7 @@ class Shard(StatefulBatchLogic[ShardBatch, Finding, Sealed | None]):
         self.sequencer = Sequencer(engine.options, state.get("sequencer"))
         self.silences = Silences(state.get("silences"))
         self.scorer = self.scorer_type.restore(state["scorer"], lanes) if state else self.scorer_type(lanes)
-        self.limits = Limits(state.get("limits"))
+        self.limits = LimitAlarms(state.get("limits"))
         collected = state.get("witness")  # its stored name
         self._collector = EvidenceCollector(self.roster, self._policies.all, collected) if engine.evidence else None
         self._rules_changed = bool(state) and not same_rules
@@ -150,7 +155,7 @@ class Shard(StatefulBatchLogic[ShardBatch, Finding, Sealed | None]):
         return self._policies.all[self.roster.policy[row]]
 
     def model(self, row: int, time: float, lane: int = 0) -> Model | None:
-        models, choice = self._engine.lineup.choose(np.array([row]), np.array([time]), self.roster.fitting)
+        models, choice = self._engine.schedule.choose(np.array([row]), np.array([time]), self.roster.fitting)
         return None if choice[lane, 0] == OFF else models[choice[lane, 0]]
 
     def _hand_over(self) -> None:
@@ -238,7 +243,7 @@ class Shard(StatefulBatchLogic[ShardBatch, Finding, Sealed | None]):
 
     def _score(self, *released: NDArray) -> list[Finding]:
         rows, times, values, unsure, measures, events, missed = released
-        models, choice = self._engine.lineup.choose(rows, times, self.roster.fitting)
+        models, choice = self._engine.schedule.choose(rows, times, self.roster.fitting)
         muted = self._muted(rows, times)
         scored = self.scorer.score(
             rows, times, values, models, choice, muted | unsure, measures=measures, events=events

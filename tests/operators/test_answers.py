@@ -11,9 +11,9 @@ from hurstwatch.models import load_model
 from hurstwatch.models.pooling.evidence import RETURNED, RUNNING_OUT, SILENT
 from hurstwatch.operators import DetectOptions, GroupOptions, Rule, detect, group
 from hurstwatch.operators.incidents.answers import Answer, Control
-from hurstwatch.operators.incidents.coverage import Coverage, GroupTable, describe, merged
+from hurstwatch.operators.incidents.coverage import GroupCoverage, GroupTable, describe, merged
 from hurstwatch.operators.ordering.stamping import stamp
-from hurstwatch.operators.shards.lineup import Lineup
+from hurstwatch.operators.shards.schedule import ModelSchedule
 from hurstwatch.operators.shards.shard import Engine
 from support.evidence import Grouping
 from support.fleets import Fault, batches, hosts, pages
@@ -114,12 +114,16 @@ def test_what_was_called_real_is_not_held_back_as_noise(system):
 def test_coverage_says_whose_death_would_page():
     late = [each for each in hosts(3, 2, 2, [Fault("web-2", 0, nan, 40)]) if each.timestamp < START + 2 * DAY]
     options = DetectOptions(rules=(Rule(labels={"host": "web-1"}, silence="ignore"),))
-    engine, control, flow = Engine(Lineup.of(load_model("default")), options, evidence=True), Control(), Dataflow("f")
+    engine, control, flow = (
+        Engine(ModelSchedule.of(load_model("default")), options, evidence=True),
+        Control(),
+        Dataflow("f"),
+    )
     control.answers = (Answer("m", "mute", "{host=web-0}"),)
     samples = stamp("stamp", op.input("in", flow, TestingSource(batches(late))), 3600, engine.stats)
     op.output("out", group("group", detect("detect", samples, engine=engine), control=control).events, TestingSink([]))
     run_main(flow)
-    table = merged([GroupTable.of(Coverage(engine, GroupOptions()).table().plain())])
+    table = merged([GroupTable.of(GroupCoverage(engine, GroupOptions()).table().plain())])
     rows = {row["labels"]["host"]: row for row in describe(table, range(3), GroupOptions(), control)}
     shown = [[rows[f"web-{n}"][name] for name in ("series", "warm", "death_would_page", "mutes")] for n in range(3)]
     assert shown == [[2, True, True, ["m"]], [2, True, False, []], [2, False, False, []]]

@@ -11,9 +11,9 @@ from hurstwatch.models import SeriesOptions, load_model
 from hurstwatch.models.options import SHARE
 from hurstwatch.models.scoring.scorer import Scorer
 from hurstwatch.operators import Samples
+from hurstwatch.operators.checkpoints.pages import PagedScorer
 from hurstwatch.operators.data.stored import seal, unseal
-from hurstwatch.operators.shards.lineup import Lineup
-from hurstwatch.operators.shards.pages import PagedScorer
+from hurstwatch.operators.shards.schedule import ModelSchedule
 from hurstwatch.operators.shards.shard import Engine
 from support.streams import START, flow_over
 
@@ -41,7 +41,7 @@ def test_through_disorder_and_a_crash_while_the_sample_waits(given, tmp_path):
     items = [shares(1, 0, 3), TestingSource.ABORT(), shares(2, 4)]
     init_db_dir(tmp_path, 1)
     for _ in range(2):
-        flow = flow_over(items, Engine(Lineup.of(load_model("default"))), [], 1)
+        flow = flow_over(items, Engine(ModelSchedule.of(load_model("default"))), [], 1)
         run_main(flow, epoch_interval=timedelta(0), recovery_config=RecoveryConfig(tmp_path))
     assert given == [(minute, SHARE, 100 + minute) for minute in range(5)]
 

@@ -7,8 +7,8 @@ import pytest
 
 from hurstwatch.models import SeriesOptions, load_model
 from hurstwatch.models.scoring.scorer import Scorer
+from hurstwatch.operators.checkpoints.pages import PAGES, PagedScorer
 from hurstwatch.operators.data.stored import StateError, seal, unseal
-from hurstwatch.operators.shards.pages import PAGES, PagedScorer
 from support.streams import START
 
 OPTIONS = [

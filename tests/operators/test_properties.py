@@ -9,7 +9,7 @@ from bytewax.testing import TestingSource, cluster_main, run_main
 
 from hurstwatch.models import load_model
 from hurstwatch.operators import DetectOptions
-from hurstwatch.operators.shards.lineup import Lineup
+from hurstwatch.operators.shards.schedule import ModelSchedule
 from hurstwatch.operators.shards.shard import Engine
 from support.streams import START, detect_in, flow_over, in_time_order, result_of, wave, without
 
@@ -37,7 +37,7 @@ def baseline(seed):
 
 
 def new_engine(**flags):
-    return Engine(Lineup.of(load_model("default")), DetectOptions(**OPTIONS), **flags)
+    return Engine(ModelSchedule.of(load_model("default")), DetectOptions(**OPTIONS), **flags)
 
 
 @seeds

@@ -10,7 +10,7 @@ from hurstwatch.models import load_model
 from hurstwatch.operators import DetectOptions, Rule
 from hurstwatch.operators.config.rules import Policies
 from hurstwatch.operators.data.samples import UNDECLARED
-from hurstwatch.operators.shards.lineup import Lineup
+from hurstwatch.operators.shards.schedule import ModelSchedule
 from hurstwatch.operators.shards.shard import Engine
 from support.streams import DAY, HOUR, START, detect_in, flow_over, in_time_order, result_of, wave, without
 
@@ -95,7 +95,7 @@ def test_new_rules_apply_to_restored_series_and_close_the_alarms_of_ignored_ones
     found = []
     init_db_dir(tmp_path, 1)
     for rules in ([], [{"match": "cart", "ignore": True}, {"match": "db", "direction": "down"}]):
-        engine = Engine(Lineup.of(load_model("default")), DetectOptions(rules=rules), bounded=False)
+        engine = Engine(ModelSchedule.of(load_model("default")), DetectOptions(rules=rules), bounded=False)
         run_main(
             flow_over(samples, engine, found), epoch_interval=timedelta(1), recovery_config=RecoveryConfig(tmp_path)
         )

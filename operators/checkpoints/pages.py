@@ -14,13 +14,15 @@ from math import ceil
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...models.layout import Saved, as_bytes
+from ...models.options import SeriesOptions
 from ...models.scoring.kernel import SERIES
 from ...models.scoring.scorer import Scored, Scorer
 from ...models.scoring.stored import ALARM_LAYOUT
 from ..data.stored import Sealed, StateError, seal, unseal
-from .journal import Journal, JournalingScorer, replay
+from .journal import Journal, replay
 
 PAGES = 32  # part of the stored format: row r is on page r % PAGES
 SAMPLE_BYTES = 10  # about what a sample takes in the journal
@@ -29,11 +31,12 @@ TURN_AFTER = 0.5  # samples a series; a journal with fewer is not worth a page, 
 MOST_WAITING = 16  # checkpoints
 
 
-class PagedScorer(JournalingScorer):
+class PagedScorer(Scorer):
     """After `restore`, it is whole only once `assemble` has given it its pages."""
 
     def __init__(self, lanes: int = 1) -> None:
         super().__init__(lanes)
+        self.journal: Journal | None = None
         self.written: dict[int, Sealed] = {}  # the pages of the last snapshot, for the caller to take and store
         self._checkpoint = 0
         self._written_at = [0] * PAGES  # the checkpoint of each page's copy; 0 if there is none
@@ -70,11 +73,26 @@ class PagedScorer(JournalingScorer):
         self._stored_alarms = None
         self.journal = Journal() if paging else None
 
-    def score(self, *arguments: Any, **named: Any) -> Scored:
-        scored = super().score(*arguments, **named)
-        if self.journal and self.journal.samples > _room(self.capacity):  # of no more use, and it could grow for long
-            self.journal, self._all_due = Journal(), True
-        return scored
+    def reset(self, row: int, options: SeriesOptions) -> None:
+        journal, self.journal = self.journal, None  # a reset configures too
+        super().reset(row, options)
+        self.journal = journal
+        if journal:
+            journal.set_up(row, options, fresh=True)
+
+    def configure(self, row: int, options: SeriesOptions) -> None:
+        super().configure(row, options)
+        if self.journal:
+            self.journal.set_up(row, options, fresh=False)
+
+    def score(self, rows: NDArray, times: NDArray, values: NDArray, *more: Any, **named: Any) -> Scored:
+        if self.journal:
+            plain = np.zeros(len(rows), np.int8)
+            counted = (plain if named.get(name) is None else named[name] for name in ("measures", "events"))
+            self.journal.add((rows, times, values, *counted), self.capacity)
+            if self.journal.samples > _room(self.capacity):  # of no more use, and it could grow for long
+                self.journal, self._all_due = Journal(), True
+        return super().score(rows, times, values, *more, **named)
 
     def write_all_pages(self) -> None:
         """With the next snapshot."""

@@ -1,4 +1,4 @@
-"""A scorer that notes all that is done to its series, so that it can be done again after a restart.
+"""Notes all that is done to a scorer's series, so that it can be done again after a restart.
 
 What a series has learned depends only on its options and its samples, never on a model or an alarm. So an old copy of
 its row and the journal since then give the present row, at a few bytes a sample.
@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...models.options import SeriesOptions
-from ...models.scoring.scorer import Scored, Scorer
+from ...models.scoring.scorer import Scorer
 from ..data.stored import pack, unpack
 
 CHUNK_SAMPLES = 30_000  # compressed as they come, and not while a checkpoint keeps everything waiting
@@ -65,31 +65,6 @@ class Journal:
         self._chunks.append(pack(chunk))
         self._options, self._set_ups, self._batches, self._batched = {}, [], [], 0
         self._sampled[:] = False
-
-
-class JournalingScorer(Scorer):
-    """Whatever else comes to change a series' row must be noted here too."""
-
-    journal: Journal | None = None
-
-    def reset(self, row: int, options: SeriesOptions) -> None:
-        journal, self.journal = self.journal, None  # a reset configures too
-        super().reset(row, options)
-        self.journal = journal
-        if journal:
-            journal.set_up(row, options, fresh=True)
-
-    def configure(self, row: int, options: SeriesOptions) -> None:
-        super().configure(row, options)
-        if self.journal:
-            self.journal.set_up(row, options, fresh=False)
-
-    def score(self, rows: NDArray, times: NDArray, values: NDArray, *more: Any, **named: Any) -> Scored:
-        if self.journal:
-            plain = np.zeros(len(rows), np.int8)
-            counted = (plain if named.get(name) is None else named[name] for name in ("measures", "events"))
-            self.journal.add((rows, times, values, *counted), self.capacity)
-        return super().score(rows, times, values, *more, **named)
 
 
 def replay(packed: bytes, scorer: Scorer, behind: Callable[[Any], Any]) -> None:

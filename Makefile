@@ -4,14 +4,24 @@ PYTHON ?= $(shell for python in python3 python3.12 python3.11; do \
 	&& echo $$python && break; done)
 BIN = .venv/bin
 INSTALL = $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
+# A little of each layer, with no servers, in about a minute.
+QUICK = $(wildcard $(addprefix tests/, test_docs.py test_layers.py \
+	$(addprefix models/test_, layout.py model.py scorer.py) \
+	$(addprefix operators/, formats deriving/test_takes.py test_answers.py test_grouping.py test_pooling.py \
+		test_public_operators.py test_rules.py) \
+	$(addprefix dataflows/, console/test_routes.py files/test_read_table.py notify/test_al*.py test_explain.py \
+		test_polling.py test_settings.py test_state_dir.py)))
 
-.PHONY: demo test lint kafka bench soak kills first-page
+.PHONY: demo test quick lint kafka bench soak kills first-page
 
 demo: .venv/run.stamp
 	$(BIN)/hurstwatch demo $(if $(BROKERS),--brokers $(BROKERS))
 
 test: .venv/dev.stamp
 	$(BIN)/pytest --numprocesses 3 --dist loadfile $(ARGS)
+
+quick: .venv/dev.stamp
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not kafka" $(QUICK) $(ARGS)
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .

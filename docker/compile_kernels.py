@@ -7,9 +7,9 @@ import sys
 from hurstwatch.dataflows.live.compiling import compile_kernels
 from hurstwatch.models import load_model
 from hurstwatch.operators import DetectOptions
-from hurstwatch.operators.shards.lineup import Lineup
+from hurstwatch.operators.shards.schedule import ModelSchedule
 from hurstwatch.operators.shards.shard import Engine
 
 with_derive = DetectOptions(presets=("http",))
-compile_kernels(Engine(Lineup.of(load_model("default")), with_derive, evidence=True))
+compile_kernels(Engine(ModelSchedule.of(load_model("default")), with_derive, evidence=True))
 shutil.move(os.environ["NUMBA_CACHE_DIR"], sys.argv[1])

@@ -17,8 +17,8 @@ import bytewax.operators as op
 import orjson
 from bytewax.dataflow import Stream, operator
 
+from ...operators.checkpoints.steps import EpochStart
 from ...operators.data.stored import Sealed, seal, unseal
-from ...operators.shards.paged_shard import EpochStart
 from ..logs import die
 from .message import Message
 

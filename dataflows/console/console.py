@@ -56,7 +56,8 @@ class Console:
         self.settings, self.engine, self.state, self._partitions = settings, engine, state, partitions
         self.is_home = settings.process_id == 0
         self.control = Control()
-        self.cluster = Cluster(partitions.processes, settings.process_id, Lookups(engine, settings.incidents))
+        self._lookups = Lookups(engine, settings.incidents)
+        self.cluster = Cluster(partitions.processes, settings.process_id, self._lookups)
         self.store = Store(settings.state_dir if self.is_home else None, settings.console.max_megabytes)
         self.incidents, self.charts = IncidentLog(self.store), ChartLog(self.store)
         self.answers = AnswerLog(self.store, self.control)
@@ -126,6 +127,7 @@ class Console:
             "catching_up": self._partitions.slowest() < self.now - STALE_AFTER and not state.preparing,
             "problems": list(filter(None, problems)),
             "advice": list(dict.fromkeys(advice)),
+            "finds_incidents": self.engine.evidence,
             "newest_sample": self.newest,
             "series": counts["active"] + counts["warming"],
             "warm_series": counts["active"],
@@ -186,7 +188,7 @@ class Console:
     def _keep_up(self) -> None:
         pause, pruned_at = UPKEEP_INTERVAL, -inf
         inherited, missing = self.incidents.open_ids(), set[str]()
-        while self.is_home:
+        while True:
             closing, started = self._closed.wait(pause), time.thread_time()
             try:
                 if time.monotonic() - pruned_at > PRUNE_INTERVAL or not self.store.has_room_for_charts():
@@ -196,6 +198,8 @@ class Console:
                     for incident in self.charts.due(now, CHARTED_AT_ONCE):
                         self.charts.save(incident, self.traces(incident.charted), now)
                 missing = self._withdraw_lost(inherited, missing)
+                if self.settings.listen != "off" and not closing:
+                    self._lookups.prepare()
             except StoreError as error:
                 self._note_trouble(error)
             except Exception:  # charts are not worth a page

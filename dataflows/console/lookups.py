@@ -1,4 +1,4 @@
-"""What one process can say about its own series. Each public method is a question that the console asks them all."""
+"""What one process can say about its own series. The console asks them all."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,19 +6,29 @@ from typing import Any
 import numpy as np
 
 from ...operators.config.grouping import GroupOptions
-from ...operators.incidents.coverage import Coverage, GroupTable
+from ...operators.incidents.coverage import GroupCoverage, GroupTable
 from ...operators.shards.explain import census, describe, explain, place_of, search
-from ...operators.shards.shard import Engine
+from ...operators.shards.shard import Engine, Shard
 from .charts import MEAN, Trace
 from .memo import Memo
+
+FEW_SERIES = 200
 
 
 class Lookups:
     def __init__(self, engine: Engine, options: GroupOptions) -> None:
-        self._engine, self._coverage, self._memo = engine, Coverage(engine, options), Memo()
+        self._engine, self._coverage, self._memo = engine, GroupCoverage(engine, options), Memo()
+        self._prepared: dict[Shard, int] = {}  # how many series each had then
 
     def __call__(self, question: str, *arguments: Any) -> Any:
         return getattr(self, question)(*arguments)
+
+    def prepare(self) -> None:
+        """Work out the groups of one shard's new series, or the first look at the coverage would wait for them all."""
+        growth = {shard: len(shard.roster) - self._prepared.get(shard, 0) for shard in self._engine.shards}
+        if growth and growth[shard := max(growth, key=growth.__getitem__)] > FEW_SERIES:
+            self._prepared[shard] = len(shard.roster)
+            self._coverage.table_of(shard)
 
     def overview(self) -> tuple[dict[str, int], list[str]]:
         """The counts of `census`, and what the user should know."""

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 
-KEPT_FOR = 100  # times the processor time that a result took, so that asking again and again costs a hundredth
+KEPT_FOR = 300  # times the processor time that a result took, which bounds its share of a core
 LONGEST = 30.0  # seconds
 MOST_KEPT = 100
 

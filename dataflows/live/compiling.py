@@ -19,7 +19,7 @@ from ...operators import derivation, detection, grouping
 from ...operators.config.options import DetectOptions
 from ...operators.data.samples import Records
 from ...operators.formats import Decoder
-from ...operators.shards.lineup import Lineup
+from ...operators.shards.schedule import ModelSchedule
 from ...operators.shards.shard import Engine
 
 QUIET_SECONDS = 3.0  # enough to load kernels that were compiled before
@@ -66,7 +66,7 @@ def _compile_scorer() -> None:
 
 
 def _compile_others(parts: list[str]) -> None:
-    detection.compile_kernels(Engine(Lineup([])), until=-1.0)
+    detection.compile_kernels(Engine(ModelSchedule([])), until=-1.0)
     Decoder().decode(Records([b"warm-up 1 1"] * 100, lambda _: None, lambda _: None, int))
     if INCIDENTS in parts:
         grouping.compile_kernels()

@@ -23,7 +23,7 @@ def build(job: Job) -> Dataflow:
     flow, outputs = Dataflow("hurstwatch"), job.wiring.outputs
     decoded = read_and_decode(flow, job.source)
     derived = derive("derive", decoded.samples, engine=job.engine)
-    detections = detect("detect", derived, engine=job.engine, shelf=job.shelf)
+    detections = detect("detect", derived, engine=job.engine, shelf=job.page_buffer)
     alarms = op.map_value("messages", detections.findings, outputs.messages)
     incidents = group("incidents", detections, job.settings.incidents, control=job.console.control)
     recorded = op.flat_map_batch("record", incidents.changes, job.console.record)

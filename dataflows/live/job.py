@@ -7,8 +7,9 @@ import time
 from collections.abc import Callable
 
 from ...errors import HurstwatchError
+from ...operators.checkpoints.steps import PageBuffer
 from ...operators.data.stats import Stats
-from ...operators.shards.paged_shard import Shelf
+from ...operators.ordering.presence import MISSED_STEPS
 from ...operators.shards.recent import RecentScores
 from ...operators.shards.shard import Engine
 from ..console.console import Console, JobState
@@ -50,13 +51,13 @@ class Job:
         self.layout, self.source, self.partitions = wiring.layout, wiring.source, wiring.partitions
         self.client = wiring.client if isinstance(wiring, KafkaWiring) else None
         scores = settings.scores_topic is not None
-        self.engine = Engine(self.models.lineup, settings, self.stats, scores, bounded=False, checkpoints=checkpoints)
+        self.engine = Engine(self.models.schedule, settings, self.stats, scores, bounded=False, checkpoints=checkpoints)
         self.engine.evidence = bool(wiring.outputs.incidents_topic or settings.alertmanager.urls)
         if settings.console.recent_samples and settings.listen != "off":
             self.engine.recent = RecentScores(settings.console.recent_samples)
         self.preparing = "starting"  # what it does until it reads its input
         self.console = Console(settings, self.engine, self.partitions, self.state)
-        self.shelf = Shelf(paging=False) if checkpoints else None
+        self.page_buffer = PageBuffer(paging=False) if checkpoints else None
         self.after_first_checkpoint: Callable[[], None] | None = None
         self._reminders = Reminders()
         self._closed = threading.Event()
@@ -95,7 +96,7 @@ class Job:
 
     def stall(self) -> str | None:
         running = self.partitions.heard_at is not None and self.wiring.is_live
-        if running and self.stalled_for > self.settings.silence_after:
+        if running and self.stalled_for > max(self.settings.silence_after, MISSED_STEPS * self.wiring.step):
             return f"the input has stalled: no newer sample for {self.stalled_for:.0f} s"
         return None
 

@@ -14,7 +14,7 @@ from bytewax.recovery import RecoveryConfig
 from bytewax.testing import cluster_main, run_main  # their only public place
 
 from ...errors import HurstwatchError
-from ...operators.shards.paged_shard import Shelf
+from ...operators.checkpoints.steps import PageBuffer
 from ..logs import die
 from ..settings import Settings
 from . import state_dir
@@ -72,7 +72,7 @@ def _prepare(settings: Settings, shutdown: Shutdown, wire: Wire, stack: ExitStac
             return job, None, False
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="hurstwatch-")))  # for the history alone
     else:
-        job.shelf = Shelf(paging=True)
+        job.page_buffer = PageBuffer(paging=True)
     if settings.process_id > 0:
         return job, Path(stack.enter_context(tempfile.TemporaryDirectory(dir=folder))), False
     if resuming := state_dir.prepare(folder, job.layout, str(settings.output)):

@@ -39,6 +39,7 @@ class Wiring(ABC):
     outputs: Outputs
     writer: Writer | EventFiles
     is_live = True  # new samples should keep coming
+    step = 0.0  # seconds in which none can come, if that is known
 
     @abstractmethod
     def trouble(self) -> str | None:
@@ -127,7 +128,7 @@ class PrometheusWiring(_WithoutKafka):
         super().__init__(settings, stats, shutdown)
         # The poller tries again by itself, and shows meanwhile that something is wrong.
         client = PrometheusClient(settings.prometheus.model_copy(update={"retries": 1}))
-        self.title = client.title
+        self.title, self.step = client.title, settings.prometheus.step
         reader = StepReader(client, queries_of(settings.prometheus, settings.all_derives()), settings.prometheus.step)
         self._poller = Poller(reader.samples, settings, stats)
 

@@ -1,4 +1,4 @@
-"""The records of the model topic, and the lineup of models that they add up to."""
+"""The records of the model topic, and the schedule of models that they add up to."""
 
 import hashlib
 from collections.abc import Iterable, Sequence
@@ -10,7 +10,7 @@ import orjson
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from ...models.model import Model, ModelError
-from ...operators.shards.lineup import Assignment
+from ...operators.shards.schedule import Assignment
 
 SCHEMA = 1
 LIVE, SHADOW = 0, 1
@@ -89,13 +89,13 @@ def assignments(publications: Sequence[Publication], *, replay: bool = False) ->
         return envelope.at if envelope.at is not None else envelope.published_at if replay else -inf
 
     withdrawn = rollbacks(publications)
-    lineup = []
+    schedule = []
     for each in publications:
         envelope = each.envelope
         since, until = effective(envelope), effective(withdrawn[envelope.id]) if envelope.id in withdrawn else inf
         if each.model and since < until:
-            lineup.append(Assignment(each.model, SHADOW if envelope.shadow else LIVE, envelope.match, since, until))
-    return lineup
+            schedule.append(Assignment(each.model, SHADOW if envelope.shadow else LIVE, envelope.match, since, until))
+    return schedule
 
 
 def current(publications: Sequence[Publication], *, shadow: bool = False) -> Publication | None:

@@ -1,4 +1,4 @@
-"""Keeps a running job's lineup up to date with the model file and the model topic.
+"""Keeps a running job's schedule up to date with the model file and the model topic.
 
 Bytewax has no broadcast, and a second input would have no order relative to the samples. So each process reads the
 models itself, before its first sample and then on this thread.
@@ -14,7 +14,7 @@ from ...errors import HurstwatchError
 from ...models.model import load_model
 from ...operators.data.events import rfc3339
 from ...operators.data.stats import Stats
-from ...operators.shards.lineup import Assignment, Lineup
+from ...operators.shards.schedule import Assignment, ModelSchedule
 from ..atomic import replace_file
 from ..kafka.client import Client, KafkaError
 from ..logs import die
@@ -32,7 +32,7 @@ class ModelWatch:
         self._sources, self._stats = {LIVE: live} | ({SHADOW: shadow} if shadow else {}), stats
         self._signatures = {lane: _signature(source) for lane, source in self._sources.items()}
         self._bases = {lane: Assignment(load_model(source), lane) for lane, source in self._sources.items()}
-        self.lineup = Lineup(list(self._bases.values()), LANES)
+        self.schedule = ModelSchedule(list(self._bases.values()), LANES)
         self._topic: ModelTopic | None = None
         self._saved: list[Publication] = []
         self._saved_in: Path | None = None
@@ -85,15 +85,15 @@ class ModelWatch:
         published = self._topic.publications if self._topic else []
         ids = {each.envelope.id for each in published}
         publications = [each for each in self._saved if each.envelope.id not in ids] + published
-        lineup = [*self._bases.values(), *assignments(publications)]
-        if any(each.lane == SHADOW for each in lineup):
+        schedule = [*self._bases.values(), *assignments(publications)]
+        if any(each.lane == SHADOW for each in schedule):
             try:
                 self.prepare_shadow()
             except KafkaError as error:
                 self._refuse(f"a shadow model has nowhere to write: {error}")
-                lineup = [each for each in lineup if each.lane != SHADOW]
-        self.lineup.assignments = tuple(lineup)
-        log.info("models in use: %s", "; ".join(map(_describe, self.lineup.in_force())))
+                schedule = [each for each in schedule if each.lane != SHADOW]
+        self.schedule.assignments = tuple(schedule)
+        log.info("models in use: %s", "; ".join(map(_describe, self.schedule.in_force())))
         if self._saved_in and publications:
             replace_file(self._saved_in, b"".join(each.envelope.to_json() + b"\n" for each in publications))
 

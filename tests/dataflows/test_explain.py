@@ -8,14 +8,14 @@ from hurstwatch.dataflows.console.explanation import details, verdict
 from hurstwatch.models import load_model
 from hurstwatch.operators import DetectOptions, Rule, Sample
 from hurstwatch.operators.shards.explain import explain
-from hurstwatch.operators.shards.lineup import Lineup
+from hurstwatch.operators.shards.schedule import ModelSchedule
 from hurstwatch.operators.shards.shard import Engine
 from support.shards import feed
 from support.streams import HOUR, MINUTE, START, wave
 
 
 def engine_with(samples, waited=180, **rule) -> Engine:
-    engine = Engine(Lineup.of(load_model()), DetectOptions(rules=[Rule(**rule)], silence_after=HOUR))
+    engine = Engine(ModelSchedule.of(load_model()), DetectOptions(rules=[Rule(**rule)], silence_after=HOUR))
     feed(engine, samples, waited)
     return engine
 

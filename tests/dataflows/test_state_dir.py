@@ -13,7 +13,7 @@ from bytewax.testing import run_main
 from hurstwatch.dataflows.live import state_dir
 from hurstwatch.errors import HurstwatchError
 from hurstwatch.models import load_model
-from hurstwatch.operators.shards.lineup import Lineup
+from hurstwatch.operators.shards.schedule import ModelSchedule
 from hurstwatch.operators.shards.shard import Engine
 from support.streams import flow_over, wave
 
@@ -23,7 +23,7 @@ LAYOUT = {"metrics": [0, 1]}
 @pytest.fixture
 def folder(tmp_path):
     assert not state_dir.prepare(tmp_path, LAYOUT, "alarms")
-    flow = flow_over(wave("a", 1), Engine(Lineup.of(load_model("default"))), [])
+    flow = flow_over(wave("a", 1), Engine(ModelSchedule.of(load_model("default"))), [])
     run_main(flow, epoch_interval=timedelta(1), recovery_config=RecoveryConfig(tmp_path))
     with closing(sqlite3.connect(tmp_path / state_dir.DATABASE)) as database, database:
         database.execute("DELETE FROM snaps WHERE step_id = 'test.in'")  # the testing source is not ours

@@ -92,7 +92,7 @@ def _series_gauges(job: Job) -> Iterator[Metric]:
     yield _family(GaugeMetricFamily, "held_samples", "Samples that wait for their turn.", counts["pending"])
     models = {
         (each.model.name, "shadow" if each.lane == SHADOW else "live", each.pattern or "*"): 1
-        for each in job.engine.lineup.in_force()
+        for each in job.engine.schedule.in_force()
     }
     yield _family(GaugeMetricFamily, "model_info", "The models in use.", models, ("name", "role", "match"))
     if marks := [shard.sequencer.watermark for shard in job.engine.shards if isfinite(shard.sequencer.watermark)]:

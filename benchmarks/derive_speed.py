@@ -1,6 +1,6 @@
 """How fast the real job derives many inputs into few series, beside scoring such records, and what an input stores.
 
-    python -m benchmarks.derive_speed [--inputs 1000000] [--scored 100000] [--format prometheus]
+    python -m benchmarks.derive_speed [--inputs 1000000] [--scored 100000] [--format prometheus] [--replicas 1]
 
 Each run has recovery on and a process of its own, and reads counters that are made up on demand, one sample each a
 minute. Rates are per second of CPU time, and leave out the first minutes, in which every series is new.
@@ -47,19 +47,24 @@ class Result(NamedTuple):
 
 
 class Counters(MemoryKafka):
-    def __init__(self, series: int, form: str) -> None:
+    def __init__(self, series: int, form: str, replicas: int) -> None:
         super().__init__(series, partitions=1)
-        self._form = form
+        self._form, self._replicas = form, replicas
 
     def reader(self, topic: str, partition: int, offset: int) -> Any:
-        return _Reader(self.series, self._form)
+        return _Reader(self.series, self._form, self._replicas)
 
 
 class _Reader:
     """Writes each minute's digits into the records of the first."""
 
-    def __init__(self, series: int, form: str) -> None:
-        labels = ({"pod": f"web-{n:07}", "service": f"shop-{n // PODS:05}", "zone": "eu-west"} for n in range(series))
+    def __init__(self, series: int, form: str, replicas: int) -> None:
+        labels = (
+            {"pod": f"web-{n:07}", "service": f"shop-{n // PODS:05}", "zone": "eu-west"}
+            | ({"prometheus_replica": str(replica)} if replicas > 1 else {})
+            for replica in range(replicas)
+            for n in range(series // replicas)
+        )
         self._records = np.array([PRODUCERS[form]("requests_total", each, START, FIRST_TOTAL) for each in labels])
         self._bytes = self._records.view(np.uint8).reshape(series, -1)
         self._stamp = rfc3339 if form == "prometheus" else str
@@ -83,7 +88,7 @@ class _Reader:
         pass
 
 
-def run(series: int, form: str, minutes: int, derive: bool) -> Result:
+def run(series: int, form: str, minutes: int, derive: bool, replicas: int = 1) -> Result:
     shutdown, marks = Shutdown(), []
 
     def watch(job: Any) -> None:
@@ -100,7 +105,7 @@ def run(series: int, form: str, minutes: int, derive: bool) -> Result:
 
     logging.getLogger("hurstwatch").setLevel(logging.ERROR)
     patch("hurstwatch.dataflows.live.runner.serve", start_watching).start()
-    patch("hurstwatch.dataflows.live.job.connect", lambda _: Counters(series, form)).start()
+    patch("hurstwatch.dataflows.live.job.connect", lambda _: Counters(series, form, replicas)).start()
     with tempfile.TemporaryDirectory() as folder:
         flags = {"input": "metrics", "output": "alarms", "state_dir": folder, "derive": [SUM] if derive else None}
         run_job(load_settings(None, flags), shutdown)
@@ -122,10 +127,11 @@ def main() -> None:
     parser.add_argument("--inputs", type=int, default=1_000_000)
     parser.add_argument("--scored", type=int, default=100_000, help="series in the run without derive")
     parser.add_argument("--format", choices=["json", "prometheus", "influx", "graphite"], default="prometheus")
+    parser.add_argument("--replicas", type=int, default=1, help="the inputs are the copies from so many Prometheus")
     parser.add_argument("--minutes", type=int, default=6, help="of input that are timed")
     options = parser.parse_args()
     as_many_samples = options.minutes * max(1, options.inputs // options.scored)
-    (derived,) = in_processes((run, options.inputs, options.format, options.minutes, True))
+    (derived,) = in_processes((run, options.inputs, options.format, options.minutes, True, options.replicas))
     (scored,) = in_processes((run, options.scored, options.format, as_many_samples, False))
     print(f"Deriving {options.inputs:,} inputs into {derived.scored:,} series: {derived.rate:,.0f} samples/s")
     print(f"Scoring {scored.scored:,} series: {scored.rate:,.0f} samples/s")

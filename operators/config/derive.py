@@ -98,7 +98,8 @@ class Derive(BaseModel):
         return frozenset(map(self._result_name, (*self.by, *self.split_by)))
 
     def admits(self, labels: Mapping[str, str]) -> bool:
-        return all(_fitting(self.labels, labels)) and not any(_fitting(self.unless, labels))
+        is_wanted = not self.labels or all(_fitting(self.labels, labels))
+        return is_wanted and not (self.unless and any(_fitting(self.unless, labels)))
 
     def is_part(self, name: str, key: str, labels: Mapping[str, str]) -> bool:
         """Whether an input counts above the line of a share."""
@@ -109,11 +110,11 @@ class Derive(BaseModel):
         return _any_fits(self.of or self.match, name, key)
 
     def is_barred_by(self, name: str, key: str) -> bool:
-        return _any_fits(self.without, name, key)
+        return bool(self.without) and _any_fits(self.without, name, key)
 
     def output_labels(self, labels: Mapping[str, str]) -> tuple[dict[str, str], dict[str, str]]:
         """Those that an input gives its result through `by`, and through `split_by`."""
-        return self._chosen(self.by, labels), self._chosen(self.split_by, labels)
+        return self._chosen(self.by, labels), self._chosen(self.split_by, labels) if self.split_by else {}
 
     def made(self, name: str, labels: Mapping[str, str]) -> bool:
         """Whether a series looks like one of its results."""
@@ -139,7 +140,7 @@ def name_matcher(patterns: tuple[str, ...]) -> Callable[[str], object]:
 
 def _any_fits(patterns: tuple[str, ...], name: str, key: str) -> bool:
     fits = name_matcher(patterns)
-    return bool(patterns) and bool(fits(as_it_looks(name)) or fits(as_it_looks(key)) or key in patterns)
+    return bool(fits(as_it_looks(name)) or fits(as_it_looks(key)) or key in patterns)
 
 
 def _fitting(wanted: Mapping[str, tuple[str, ...]], labels: Mapping[str, str]) -> list[bool]:

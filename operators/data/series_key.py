@@ -9,6 +9,8 @@ _BARE_NAME = re.compile(_BARE)
 _PAIR = rf"({_BARE}|{_QUOTED})=({_QUOTED})"
 _ONE_PAIR = re.compile(_PAIR)
 _LABELS = re.compile(rf"\{{{_PAIR}(?:, ?{_PAIR})*\}}")
+_PLAIN_PAIR = re.compile(rf'({_BARE})="([^"\\]*)"')  # the usual case, which is read faster
+_PLAIN_KEY = re.compile(rf'([^{{]*)\{{(?:{_BARE}="[^"\\]*",)*{_BARE}="[^"\\]*"\}}')
 _ESCAPE = re.compile(r"\\(.)")
 # Braces in a name that `split_key` looks past. Without a bound, a crafted key would take quadratic time.
 _MAX_NAME_BRACES = 16
@@ -36,6 +38,8 @@ def split_key(key: str) -> tuple[str, dict[str, str]]:
     >>> split_key('cart.p99{host="web-7"}')
     ('cart.p99', {'host': 'web-7'})
     """
+    if plain := _PLAIN_KEY.fullmatch(key):
+        return plain[1], dict(_PLAIN_PAIR.findall(key, plain.end(1)))
     start = -1
     for _ in range(_MAX_NAME_BRACES + 1 if key.endswith('"}') else 0):
         start = key.find("{", start + 1)

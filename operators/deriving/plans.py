@@ -76,8 +76,9 @@ class Planner:
         readers = self._readers(key.partition("{")[0], kind == DELTA)
         if not readers:
             return Plan((), True)
-        key, copy = self._replicas.strip(key)
         name, labels = split_key(key)
+        if copy := copy_number([labels.pop(label) for label in self._replicas.among(labels)]):
+            key = series_key(name, labels)
         feeds, used, kept = {}, False, False
         input_kind = self._kind(key, name, labels, kind)
         for number, alias in readers:
@@ -101,7 +102,8 @@ class Planner:
 
     def _feed(self, number: int, key: str, name: str, labels: dict[str, str], role: Role, copy: int) -> Feed:
         derive = self.derives[number]
-        target = self._target_id(number, *(tuple(each.items()) for each in derive.output_labels(labels)))
+        by, split_by = derive.output_labels(labels)
+        target = self._target_id(number, tuple(by.items()), tuple(split_by.items()))
         if derive.identity is not None:
             kept = identity_of(derive, labels)
             copy = copy_number([str(copy), *(value for label, value in labels.items() if label not in kept)])

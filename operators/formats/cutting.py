@@ -48,7 +48,7 @@ def cut(
 
 @compiled
 def read_numbers(text: NDArray, starts: NDArray, ends: NDArray, numbers: NDArray) -> None:
-    """Read slots of valid numbers, exactly as `float` does. One that would need more than one rounding gives NaN."""
+    """Read slots of valid numbers, exactly as `float` does. One that is too long or too hard to round gives NaN."""
     for index in range(len(starts)):
         negative = text[starts[index]] == _MINUS
         whole, digits, decimals, plain = np.uint64(0), 0, -1, True
@@ -59,9 +59,39 @@ def read_numbers(text: NDArray, starts: NDArray, ends: NDArray, numbers: NDArray
             else:
                 plain &= text[at] == _POINT
                 decimals = 0
-        exact = plain and digits <= _MOST_DIGITS and (decimals < 0 or whole <= _EXACT)
-        number = np.float64(whole) / _POWERS[max(decimals, 0)] if exact else np.nan
+        number = np.nan
+        if plain and digits <= _MOST_DIGITS:
+            power = _POWERS[max(decimals, 0)]
+            number = np.float64(whole) / power if decimals < 0 or whole <= _EXACT else _long_quotient(whole, power)
         numbers[index] = -number if negative else number
+
+
+@compiled
+def hash_slots(words: NDArray, starts: NDArray, ends: NDArray, hashes: NDArray) -> None:
+    for index in range(len(starts)):
+        hashes[index] = _hash(words, starts[index], ends[index], _MIX[0])
+
+
+@inlined
+def _long_quotient(whole: np.uint64, power: float) -> float:
+    """Correct a first quotient by its remainder, which Dekker's product gives exactly. NaN if it is nearly a tie."""
+    low = whole & np.uint64(0x7FF)
+    high = np.float64(whole - low)
+    quotient = high / power
+    (a, b), (c, d), product = _halves(quotient), _halves(power), quotient * power
+    error = ((a * c - product) + a * d + b * c) + b * d
+    correction = ((high - product) - error + np.float64(low)) / power
+    doubt = quotient * 2.0**-80
+    below, above = quotient + (correction - doubt), quotient + (correction + doubt)
+    return below if below == above else np.nan
+
+
+@inlined
+def _halves(number: float) -> tuple[float, float]:
+    """Two parts of 26 bits, whose products are exact."""
+    spread = number * (2.0**27 + 1)
+    high = spread - (spread - number)
+    return high, number - high
 
 
 @inlined

@@ -2,13 +2,13 @@
 
 import math
 import struct
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .cutting import BINARY, DATE, DIGITS, NUMBER, cut, read_numbers
+from .cutting import BINARY, DATE, DIGITS, NUMBER, cut, hash_slots, read_numbers
 from .rejects import BadInput
 from .scalars import read_stamp
 
@@ -27,15 +27,11 @@ class Slot(NamedTuple):
         """NaN for what cannot be read."""
         if self.binary:
             return _words(text)[starts].view(self.binary).astype(np.float64)
-        numbers = np.full(len(starts), np.nan)
-        if self.kind != DATE:
-            read_numbers(np.frombuffer(text, np.uint8), starts, ends, numbers)
-        if len(left := np.flatnonzero(np.isnan(numbers))):
-            texts = [text[start:end] for start, end in zip(starts[left].tolist(), ends[left].tolist(), strict=True)]
-            read: Callable[[bytes], Any] = float
-            if self.kind == DATE:  # the samples of one scrape share their time
-                read = {each: _read_date(each) for each in set(texts)}.__getitem__
-            numbers[left] = np.fromiter(map(read, texts), np.float64, len(texts))
+        if self.kind == DATE:
+            return _read_dates(text, starts, ends)
+        read_numbers(np.frombuffer(text, np.uint8), starts, ends, numbers := np.empty(len(starts)))
+        left = np.flatnonzero(np.isnan(numbers))
+        numbers[left] = [*map(float, _slots(text, starts[left], ends[left]))]
         return numbers
 
 
@@ -87,6 +83,19 @@ class Shape(NamedTuple):
 
 def _words(text: bytes) -> NDArray[np.uint64]:
     return np.ndarray((len(text) - 7,), "<u8", text, strides=(1,))
+
+
+def _slots(text: bytes, starts: NDArray[np.int64], ends: NDArray[np.int64]) -> list[bytes]:
+    return [text[start:end] for start, end in zip(starts.tolist(), ends.tolist(), strict=True)]
+
+
+def _read_dates(text: bytes, starts: NDArray[np.int64], ends: NDArray[np.int64]) -> NDArray[np.float64]:
+    """The samples of one scrape share their time and mostly follow each other, so each date is read once."""
+    hash_slots(_words(text), starts, ends, hashes := np.empty(len(starts), np.uint64))
+    runs = np.flatnonzero(np.diff(hashes, prepend=~hashes[:1]))
+    _, firsts, places = np.unique(hashes[runs], return_index=True, return_inverse=True)
+    dates = np.array([*map(_read_date, _slots(text, starts[runs[firsts]], ends[runs[firsts]]))], np.float64)
+    return np.repeat(dates[places], np.diff(runs, append=len(hashes)))
 
 
 def _read_date(raw: bytes) -> float:

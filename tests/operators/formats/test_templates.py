@@ -2,10 +2,12 @@
 
 import random
 
+import numpy as np
 import pytest
 
 from hurstwatch.operators.data.samples import HashedKeys, Records, series_ids
 from hurstwatch.operators.formats import Decoder, template_table
+from hurstwatch.operators.formats.cutting import read_numbers
 from hurstwatch.operators.formats.native_batch import NativeBatch
 from hurstwatch.operators.formats.templates import TemplateBatch
 from hurstwatch.operators.ordering.routing import series_id
@@ -87,3 +89,20 @@ def test_on_otlp_sums_of_integers(temporality, monkeypatch):
     quick = decode(*payloads)
     monkeypatch.setattr(TemplateBatch, "suits", lambda *_: False)
     assert everything(quick) == everything(decode(*payloads))
+
+
+def test_long_decimals_are_read_exactly_as_float_reads_them():
+    rng = np.random.default_rng(0)
+    texts = [repr(each) for each in (10 ** rng.uniform(-1, 15, 50_000)).tolist()]
+    texts += [
+        f"{whole // 10**n}.{whole % 10**n:0{n}}"
+        for n in range(1, 19)
+        for whole in rng.integers(2**53, 2**63, 500).tolist()
+    ]
+    ties = [f"{2**52 + n}.5" for n in range(4)]
+    ends = np.cumsum([len(each) for each in texts + ties])
+    text, numbers = np.frombuffer("".join(texts + ties).encode(), np.uint8), np.empty(len(ends))
+    read_numbers(text, np.r_[0, ends[:-1]], ends, numbers)
+    read = ~np.isnan(numbers)
+    assert read.mean() > 0.98 and not read[-len(ties) :].any()
+    assert (numbers[read] == np.array([*map(float, texts + ties)])[read]).all()

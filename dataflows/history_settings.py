@@ -5,8 +5,8 @@ from typing import Annotated
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict
 
+from ..operators.config.derive import one_or_more
 from .files.options import FileOptions
-from .prometheus.options import one_or_more
 
 Time = Annotated[str, BeforeValidator(str)]  # TOML also has numbers and dates
 

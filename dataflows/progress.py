@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 from tqdm import tqdm
 
-FIRST_PAUSE, LONGEST_PAUSE = 2.0, 30.0  # seconds between log lines; they double
+FIRST_PAUSE, LONGEST_PAUSE = 4.0, 30.0  # seconds between log lines; they double
 
 log = logging.getLogger("hurstwatch")
 
@@ -24,7 +24,8 @@ def progress_bar(total: int | None, unit: str, title: str) -> Iterator[tqdm]:
             pause = FIRST_PAUSE
             while not over.wait(pause):
                 done = f"{bar.n / total:.0%} of {total:,}" if total else f"{bar.n:,}"
-                log.info("%s: %s %s", title, done, unit)
+                if total or bar.n:
+                    log.info("%s: %s %s", title, done, unit)
                 pause = min(2 * pause, LONGEST_PAUSE)
 
         if not on_terminal:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...operators.data.series_key import split_key
-from ..files import Incident, Table
+from ..files import LabelledIncident, Table
 from ..files.grid import clean_name
 
 GLOB_MARKS = frozenset("*?[")
@@ -16,12 +16,12 @@ GLOB_MARKS = frozenset("*?[")
 class Labels:
     """Numbered incidents. A window is one incident, however many series its pattern fits."""
 
-    def __init__(self, windows: Sequence[Incident] = (), table: Table | None = None) -> None:
+    def __init__(self, windows: Sequence[LabelledIncident] = (), table: Table | None = None) -> None:
         self.incidents = list(windows)
         self._marked: dict[str, list[int]] = defaultdict(list)
         for name, first, last in table.labelled_runs() if table else ():
             self._marked[name].append(len(self.incidents))
-            self.incidents.append(Incident(name, first, last))
+            self.incidents.append(LabelledIncident(name, first, last))
         self.starts = np.array([incident.start for incident in self.incidents], float)
         self.ends = np.array([incident.end for incident in self.incidents], float)
         # Trying every window on every series would take minutes, so plain names are looked up.

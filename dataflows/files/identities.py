@@ -9,7 +9,7 @@ from ...errors import HurstwatchError
 from ...operators.data.series_key import series_key, split_key
 from ...operators.formats.keys import text_labels
 from .grid import Grid, clean_name, distinct
-from .layout import Layout
+from .layout import ColumnRoles
 
 
 class Identities:
@@ -20,7 +20,7 @@ class Identities:
         self.unnamed = [0]
         self._refined: dict[str, dict[tuple[int, str], int]] = {}  # by column: what a cell makes of an identity
 
-    def of_rows(self, grid: Grid, layout: Layout) -> NDArray[np.int32]:
+    def of_rows(self, grid: Grid, layout: ColumnRoles) -> NDArray[np.int32]:
         numbers = np.zeros(len(grid), np.int64)
         for index in (layout.series, layout.labels, *layout.tags):
             if index is None:
@@ -39,7 +39,7 @@ class Identities:
             numbers = found[pairs.indices.to_numpy()]
         return numbers.astype(np.int32)
 
-    def _add(self, before: int, cell: str, header: str, column: int, layout: Layout) -> bool:
+    def _add(self, before: int, cell: str, header: str, column: int, layout: ColumnRoles) -> bool:
         name, tags = self.all[before]
         if column == layout.series:
             name, more = split_series(cell)

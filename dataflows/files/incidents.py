@@ -11,15 +11,15 @@ from ...errors import HurstwatchError
 from ...operators.data.series_key import split_key
 from ...operators.formats.rejects import excerpt
 from . import columns
-from .evidence import Evidence
 from .grid import Grid, clean_name, distinct, join_grids
 from .loading import load_grids
 from .options import FileOptions
 from .times import read_times
+from .votes import Votes
 
 
 @dataclass(frozen=True, slots=True)
-class Incident:
+class LabelledIncident:
     """A window in epoch seconds, both ends included. `series` is a key, a name or a glob pattern."""
 
     series: str
@@ -35,11 +35,14 @@ class Incident:
         return _glob(name, wanted_name or "*") and all(_glob(labels.get(label, ""), wanted[label]) for label in wanted)
 
 
+Incident = LabelledIncident  # its name in 0.2.0
+
+
 def _glob(text: str, pattern: str) -> bool:
     return text == pattern or fnmatchcase(text, pattern)  # a name with brackets does not match itself as a pattern
 
 
-def read_labels(path: str | Path, options: FileOptions | None = None) -> list[Incident]:
+def read_labels(path: str | Path, options: FileOptions | None = None) -> list[LabelledIncident]:
     """Read a table of series, start and end. Any bad row is an error: a lost incident would skew every figure."""
     options = options or FileOptions()
     grid = join_grids(Path(path), load_grids(Path(path), options))
@@ -54,9 +57,9 @@ def read_labels(path: str | Path, options: FileOptions | None = None) -> list[In
 
     # Read as one column, so that a date in either settles the order of day and month for both.
     both = pa.concat_arrays([grid.columns[index].cast(pa.large_string()) for index in (start, end)])
-    evidence = Evidence()
-    times = read_times(both, options, describe, evidence)
-    evidence.conclude()
+    votes = Votes()
+    times = read_times(both, options, describe, votes)
+    votes.conclude()
     if np.isnan(times).any():
         raise HurstwatchError(f"{describe(int(np.argmax(np.isnan(times))))} is not a time")
     patterns, codes = distinct(grid.columns[series])
@@ -66,7 +69,7 @@ def read_labels(path: str | Path, options: FileOptions | None = None) -> list[In
             raise HurstwatchError(f"{grid.cell(series, row)} names no series; write * for all of them")
         if last < first:
             raise HurstwatchError(f"{grid.cell(end, row)} is before the incident's start")
-        incidents.append(Incident(pattern, first, last))
+        incidents.append(LabelledIncident(pattern, first, last))
     return incidents
 
 

@@ -9,15 +9,15 @@ from ...errors import HurstwatchError
 from ...operators.formats.rejects import excerpt
 from . import columns
 from .csv_file import TIME_CELL
-from .evidence import Evidence
 from .grid import Grid, is_text
 from .options import FileOptions
+from .votes import Votes
 
 logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
-class Layout:
+class ColumnRoles:
     """Indices of columns. With no `value`, the table is wide: each of the `others` that holds numbers is a series."""
 
     time: int
@@ -30,20 +30,20 @@ class Layout:
     others: list[int]
 
 
-def find_layout(grid: Grid, options: FileOptions, evidence: Evidence) -> Layout:
+def find_layout(grid: Grid, options: FileOptions, votes: Votes) -> ColumnRoles:
     time = grid.find(columns.TIME, options.time_column)
     if time is None:
         timed = (index for index, column in enumerate(grid.columns) if _holds_times(column))
-        time = evidence.as_at_first("time column", next(timed, None))
+        time = votes.as_at_first("time column", next(timed, None))
         if time is None:
             raise HurstwatchError(f"{grid.path}: no column of times among {excerpt(grid.header)}; give --time-column")
-        if time > 0 and evidence.is_first("time column"):
+        if time > 0 and votes.is_first("time column"):
             logger.warning("%s: taking times from %s; see --time-column", grid.path, excerpt(grid.header[time]))
-    day = grid.find(["date"]) if evidence.as_at_first("clock", ":" in _first_text(grid.columns[time])[:3]) else None
+    day = grid.find(["date"]) if votes.as_at_first("clock", ":" in _first_text(grid.columns[time])[:3]) else None
     series = grid.find(columns.SERIES, options.series_column)
     value = grid.find(columns.VALUE, options.value_column)
     label, labels = grid.find(columns.LABEL), grid.find(columns.LABELS)
-    if labels is not None and not evidence.anywhere("labels", _first_text(grid.columns[labels]).startswith("{")):
+    if labels is not None and not votes.anywhere("labels", _first_text(grid.columns[labels]).startswith("{")):
         if label is None and grid.plain_header[labels] == "labels":
             label = labels
         labels = None
@@ -53,10 +53,10 @@ def find_layout(grid: Grid, options: FileOptions, evidence: Evidence) -> Layout:
     def is_filled(index: int) -> bool:
         """Where rows name their series and each column is a field, an empty cell is a missing value."""
         here = grid.columns[index].null_count < len(grid)
-        return evidence.anywhere(("filled", index), here) if series is not None and value is None else here
+        return votes.anywhere(("filled", index), here) if series is not None and value is None else here
 
     others = [index for index in range(len(grid.columns)) if index not in taken and is_filled(index)]
-    return Layout(time, None if day == time else day, series, value, label, labels, tags, others)
+    return ColumnRoles(time, None if day == time else day, series, value, label, labels, tags, others)
 
 
 def _holds_times(column: pa.Array) -> bool:

@@ -10,10 +10,10 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from .evidence import Evidence
 from .grid import Grid, as_floats, as_mask, distinct, is_text, pc
 from .options import FileOptions
 from .units import split_count
+from .votes import Votes
 
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "nil", "undefined", "no data", "\\n"}
 _MISSING |= {"-", "--", "\N{EN DASH}", "\N{EM DASH}"}
@@ -49,21 +49,21 @@ class Numbers(NamedTuple):
     units: NDArray[np.object_] | None = None
 
 
-def decimal_mark(grid: Grid, columns: Sequence[int], options: FileOptions, evidence: Evidence) -> str:
+def decimal_mark(grid: Grid, columns: Sequence[int], options: FileOptions, votes: Votes) -> str:
     """The mark that the file's numbers show. `1,234` alone shows none, and nor does `1.234` among semicolons."""
     if options.decimal:
         return "," if options.decimal == "comma" else "."
     texts = {index: grid.columns[index] for index in columns if is_text(grid.columns[index])}
     doubt = _first_doubt(grid, texts)
-    if not evidence.anywhere("doubtful mark", doubt):
+    if not votes.anywhere("doubtful mark", doubt):
         return "."
     points, commas = (
         sum(pc.sum(pc.match_substring_regex(column, _SHOWS_MARK[mark])).as_py() or 0 for column in texts.values())
         for mark in ".,"
     )
-    answer = evidence.vote("decimal comma", commas - points)
+    answer = votes.vote("decimal comma", commas - points)
     if doubt and not answer:
-        evidence.refuse(
+        votes.refuse(
             f"{doubt} may have a decimal mark or a thousands separator; "
             "give the file's decimal mark with --decimal point or --decimal comma"
         )

@@ -9,7 +9,6 @@ from ...errors import HurstwatchError
 from ...operators.formats.rejects import excerpt
 from ..progress import progress_bar
 from . import columns
-from .evidence import Evidence
 from .grid import Grid, join_grids
 from .joining import to_one_unit, warn_of_conflicts
 from .loading import load_grids, split_name
@@ -18,6 +17,7 @@ from .rejections import Rejections
 from .rows import Rows
 from .samples import SampleReader
 from .table import ROW, Table
+from .votes import Votes
 
 logger = logging.getLogger(__name__)
 
@@ -64,8 +64,8 @@ class _Gathered:
         options, earlier, whole = self._options, None, False
         piped = None if path.is_file() else [join_grids(path, load_grids(path, options))]  # it cannot be read again
         for reading in range(1, _MOST_READINGS + 1):
-            evidence = Evidence(earlier)
-            reader = SampleReader(path, options, evidence, self.keys, self.units)
+            votes = Votes(earlier)
+            reader = SampleReader(path, options, votes, self.keys, self.units)
             grids, pieces = piped or load_grids(path, options), 0
             for grid in [join_grids(path, grids)] if whole else grids:
                 if len(grid) and _lists_incidents(grid, options):
@@ -77,8 +77,8 @@ class _Gathered:
                 self.shared |= bool(samples["series"].min(initial=keys) < keys)
                 self.rows.append(samples)
                 on_progress(len(samples))
-            whole = evidence.needs_whole and pieces > 1
-            is_settled = evidence.consistent and not whole
+            whole = votes.needs_whole and pieces > 1
+            is_settled = votes.consistent and not whole
             if is_settled and reading < _MOST_READINGS and (tags := reader.tag_finder.tags):
                 logger.info("%s: columns %s tell rows apart, and are labels; see --tag-columns", path, excerpt([*tags]))
                 options = replace(options, tag_columns=tags)
@@ -87,7 +87,7 @@ class _Gathered:
                 self.rejections.take(reader.rejections)
                 self.labelled |= reader.labelled
                 return
-            earlier = None if whole or is_settled else evidence
+            earlier = None if whole or is_settled else votes
             self.rows.truncate(rows)
             while len(self.keys) > keys:
                 self.keys.popitem()

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import HurstwatchError
+from ...models.records import joined
 
 RUN = 1 << 18  # rows that are sorted in memory at a time
 _MARK_EVERY = 512  # the key of every such row stays in memory, to plan the merge
@@ -82,11 +83,6 @@ class Rows:
                     taken[number] += len(parts[-1])
             merged.append(sorted_by(joined(parts), field))
         return merged
-
-
-def joined(parts: list[NDArray[np.void]]) -> NDArray[np.void]:
-    """As bytes, since numpy copies records a field at a time."""
-    return np.concatenate([part.view(np.uint8) for part in parts]).view(parts[0].dtype)
 
 
 def sorted_by(rows: NDArray[np.void], field: str) -> NDArray[np.void]:

@@ -10,21 +10,22 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from ...errors import HurstwatchError
+from ...models.records import joined
 from ...operators.data.series_key import series_key
 from ...operators.formats.keys import field_name
 from ...operators.formats.rejects import excerpt
-from .evidence import Evidence
 from .grid import Grid, as_mask, distinct, pc
 from .identities import Identities, split_series
-from .layout import Layout, find_layout
+from .layout import ColumnRoles, find_layout
 from .loading import split_name
 from .numbers import Numbers, decimal_mark, parse_number, read_numbers
 from .options import FileOptions
 from .rejections import Rejections
-from .rows import joined, sorted_by
+from .rows import sorted_by
 from .table import ROW
 from .tag_columns import TagFinder
 from .times import read_times
+from .votes import Votes
 
 logger = logging.getLogger(__name__)
 
@@ -39,9 +40,9 @@ class SampleReader:
     """One reading of a file. `keys` and `units` number the series and the units, and gain those that are new."""
 
     def __init__(
-        self, path: Path, options: FileOptions, evidence: Evidence, keys: dict[str, int], units: dict[str, int]
+        self, path: Path, options: FileOptions, votes: Votes, keys: dict[str, int], units: dict[str, int]
     ) -> None:
-        self._path, self._options, self._evidence, self._keys, self._units = path, options, evidence, keys, units
+        self._path, self._options, self._votes, self._keys, self._units = path, options, votes, keys, units
         self.rejections, self.labelled, self.tag_finder = Rejections(), False, TagFinder()
         self._rows, self._malformed = 0, ""
         self._identities = Identities()
@@ -61,7 +62,7 @@ class SampleReader:
         self._rows += len(grid)
         if not len(grid):
             return
-        layout = find_layout(grid, self._options, self._evidence)
+        layout = find_layout(grid, self._options, self._votes)
         identities = self._identities.of_rows(grid, layout)
         times = self._times(grid, layout, identities)
         usable = ~np.isnan(times)
@@ -77,9 +78,9 @@ class SampleReader:
         template = np.zeros(len(grid), ROW)
         template["time"] = times
         if layout.label is not None:
-            template["label"], self.labelled = _incident_flags(grid, layout.label, usable, self._evidence), True
+            template["label"], self.labelled = _incident_flags(grid, layout.label, usable, self._votes), True
         columns = {index: None if layout.value is not None else grid.header[index] for index in numbers}
-        several = self._evidence.anywhere("several value columns", len({*self._series, *columns.values()}) > 1)
+        several = self._votes.anywhere("several value columns", len({*self._series, *columns.values()}) > 1)
         for index, (values, bad, units) in numbers.items():
             self._reject(grid, index, bad & usable, "bad_value", "is not a number")
             kept = usable & ~bad
@@ -96,7 +97,7 @@ class SampleReader:
         """Refuse the file, or warn, for what only all of it shows."""
         if (malformed := self.rejections.counts["malformed"]) > self._rows:
             raise HurstwatchError(f"{self._malformed}; {malformed} of {malformed + self._rows} rows cannot be read")
-        self._evidence.conclude()
+        self._votes.conclude()
         if not self._rows:
             logger.warning("%s: no rows of data", self._path)
         if self._unread:
@@ -113,16 +114,16 @@ class SampleReader:
             count = self._tally[which]
             return f"{first}; {count} of {self._rows} rows are like that" if count > self._rows / 2 else None
 
-        self._evidence.refuse_if(which, verdict)
+        self._votes.refuse_if(which, verdict)
         self.rejections.add_many(cause, len(rows), lambda n: f"{grid.cell(column, rows[n])} {problem}")
 
-    def _times(self, grid: Grid, layout: Layout, identities: NDArray[np.int32]) -> NDArray[np.float64]:
+    def _times(self, grid: Grid, layout: ColumnRoles, identities: NDArray[np.int32]) -> NDArray[np.float64]:
         column = grid.columns[layout.time]
         if layout.day is not None:
             day = grid.columns[layout.day]
             column = pc.binary_join_element_wise(day.cast(pa.string()), column.cast(pa.string()), " ")
         shown = layout.time if layout.day is None else layout.day
-        return read_times(column, self._options, lambda row: grid.cell(shown, row), self._evidence, identities)
+        return read_times(column, self._options, lambda row: grid.cell(shown, row), self._votes, identities)
 
     def _series_numbers(self, identities: NDArray[np.int32], column: str | None, several: bool) -> NDArray[np.int32]:
         known = self._series.get(column, np.empty(0, np.int32))
@@ -145,10 +146,10 @@ class SampleReader:
         field, field_tags = split_series(column)
         return series_key(field_name(name, field) if name else field, tags | field_tags)
 
-    def _value_columns(self, grid: Grid, layout: Layout, usable: Flags) -> dict[int, Numbers]:
-        evidence = self._evidence
+    def _value_columns(self, grid: Grid, layout: ColumnRoles, usable: Flags) -> dict[int, Numbers]:
+        votes = self._votes
         named = [index for index in layout.others if grid.header[index]] if layout.value is None else [layout.value]
-        mark = decimal_mark(grid, named, self._options, evidence)
+        mark = decimal_mark(grid, named, self._options, votes)
         if layout.value is not None:
             return {layout.value: read_numbers(grid.columns[layout.value], mark)}
         numeric: dict[int, Numbers] = {}
@@ -156,16 +157,16 @@ class SampleReader:
         for index in named:
             name, numbers = grid.header[index], read_numbers(grid.columns[index], mark)
             excess = np.count_nonzero(numbers.bad & usable) - np.count_nonzero(~np.isnan(numbers.values) & usable)
-            if not evidence.majority(("text", name), int(excess)):
+            if not votes.majority(("text", name), int(excess)):
                 if name in seen:
-                    evidence.refuse(f"{grid.path}: two columns are named {excerpt(name)}; rename one")
+                    votes.refuse(f"{grid.path}: two columns are named {excerpt(name)}; rename one")
                 seen.add(name)
                 numeric[index] = numbers
         self._tally["numeric"] += len(numeric)
         none = f"{grid.path}: no column of numbers among {excerpt(grid.header)}; give --value-column"
-        evidence.refuse_if("no numbers", lambda: None if self._tally["numeric"] else none)
+        votes.refuse_if("no numbers", lambda: None if self._tally["numeric"] else none)
         for index in set(layout.others).difference(named):
-            if evidence.is_first(("unnamed", index)):
+            if votes.is_first(("unnamed", index)):
                 logger.warning("%s: column %d has no name, and is not read", grid.path, index + 1)
         return numeric
 
@@ -182,11 +183,11 @@ class SampleReader:
                 "name the columns that tell series apart with --tag-columns, or give --tag-columns '' if none does"
             )
 
-        self._evidence.needs_whole |= bool(times.min(initial=np.inf) < self._newest - _DISORDER)
+        self._votes.needs_whole |= bool(times.min(initial=np.inf) < self._newest - _DISORDER)
         self._newest = times.max(initial=self._newest)
         self._unread |= dict.fromkeys(grid.header[index] for index in unread)
         self.tag_finder.see({grid.header[index]: grid.columns[index].filter(usable) for index in unread}, series, times)
-        self._evidence.refuse_if("merged", verdict)
+        self._votes.refuse_if("merged", verdict)
 
 
 def _not_a_time(options: FileOptions) -> str:
@@ -194,11 +195,11 @@ def _not_a_time(options: FileOptions) -> str:
     return f"is not a time from 1970 on (read with --time-zone {options.time_zone}{order})"
 
 
-def _incident_flags(grid: Grid, column: int, usable: Flags, evidence: Evidence) -> Flags:
+def _incident_flags(grid: Grid, column: int, usable: Flags, votes: Votes) -> Flags:
     cells, codes = distinct(grid.columns[column])
     flags = np.array([_flag(cell) for cell in cells])[codes]
     if (unknown := np.isnan(flags) & usable).any():
-        evidence.refuse(f"{grid.cell(column, int(np.argmax(unknown)))} is not 0, 1, true or false")
+        votes.refuse(f"{grid.cell(column, int(np.argmax(unknown)))} is not 0, 1, true or false")
     return flags == 1
 
 

@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 from ...errors import HurstwatchError
 from ...operators.formats.scalars import EPOCH_LIMIT, epoch_seconds
 from .dates import day_first_votes, parse_moment
-from .evidence import Evidence
 from .grid import as_floats, distinct, is_text, pc
 from .numbers import parse_number
 from .options import FileOptions
+from .votes import Votes
 
 logger = logging.getLogger(__name__)
 
@@ -47,25 +47,25 @@ def parse_time(text: str, zone: str = "UTC") -> float:
     if doubtful and not votes:
         raise HurstwatchError(f"{text!r} may have the day or the month first; write it as YYYY-MM-DD")
     cells = pa.array([text.encode(errors="replace").decode()])
-    seconds = read_times(cells, FileOptions(time_zone=zone), lambda _: repr(text), Evidence())[0]
+    seconds = read_times(cells, FileOptions(time_zone=zone), lambda _: repr(text), Votes())[0]
     if np.isnan(seconds) or re.fullmatch(r"[1-9]\d{0,6}", text):  # 7 or 2026 is hardly meant as seconds since 1970
         raise HurstwatchError(f"{text!r} is not a time; try 2026-01-31, 2026-01-31T09:30:00Z, 1769851800 or 7d")
     return float(seconds)
 
 
 def read_times(
-    column: pa.Array, options: FileOptions, describe: Describe, evidence: Evidence, series: Series | None = None
+    column: pa.Array, options: FileOptions, describe: Describe, votes: Votes, series: Series | None = None
 ) -> Floats:
     """Epoch seconds, or NaN for a cell that is no time. `describe(row)` starts a message about a cell.
 
     `series` tells the rows of different series apart, to find the second pass through an hour that clocks repeat.
     """
     zone = _zone(options.time_zone)
-    seconds, local = _read_typed(column, describe, evidence) or _read_spelled(column, options, zone, describe, evidence)
+    seconds, local = _read_typed(column, describe, votes) or _read_spelled(column, options, zone, describe, votes)
     seconds[~((seconds >= 0) & (seconds < _LAST))] = np.nan
     local = local & ~np.isnan(seconds)
     if local.any() and options.time_zone != "UTC":
-        seconds[local] = _from_local(seconds[local], zone, None if series is None else series[local], evidence)
+        seconds[local] = _from_local(seconds[local], zone, None if series is None else series[local], votes)
     return np.rint(seconds * 1e6) / 1e6
 
 
@@ -76,7 +76,7 @@ def _zone(name: str) -> ZoneInfo:
         raise HurstwatchError(f"unknown time zone {name!r}; use a name such as UTC or Europe/Berlin") from None
 
 
-def _read_typed(column: pa.Array, describe: Describe, evidence: Evidence) -> tuple[Floats, Flags] | None:
+def _read_typed(column: pa.Array, describe: Describe, votes: Votes) -> tuple[Floats, Flags] | None:
     """Read quickly a column that is all numbers or all ISO times. The flags mark wall-clock times."""
     for kind in (pa.float64(), pa.timestamp("ns", "UTC"), pa.timestamp("ns")) if is_text(column) else (column.type,):
         try:
@@ -88,24 +88,24 @@ def _read_typed(column: pa.Array, describe: Describe, evidence: Evidence) -> tup
             microseconds = typed.cast(pa.timestamp("us", kind.tz), safe=False).cast(pa.int64())
             return as_floats(microseconds) / 1e6, np.full(len(column), kind.tz is None)
         _refuse_rounded(column, describe)
-        seconds, local = _from_numbers(as_floats(typed), describe, evidence)
+        seconds, local = _from_numbers(as_floats(typed), describe, votes)
         return seconds, np.full(len(column), local)
     return None
 
 
 def _read_spelled(
-    column: pa.Array, options: FileOptions, zone: ZoneInfo, describe: Describe, evidence: Evidence
+    column: pa.Array, options: FileOptions, zone: ZoneInfo, describe: Describe, votes: Votes
 ) -> tuple[Floats, Flags]:
     _refuse_rounded(column, describe)
     cells, codes = distinct(column)
-    votes, doubtful = day_first_votes(cells)
+    lead, doubtful = day_first_votes(cells)
     if options.date_order:
         day_first = options.date_order == "day-first"
-    elif (answer := evidence.vote("day first", votes) if votes or doubtful else -1) or not doubtful:
+    elif (answer := votes.vote("day first", lead) if lead or doubtful else -1) or not doubtful:
         day_first = answer > 0
     else:
         day_first = False
-        evidence.refuse(
+        votes.refuse(
             f"{describe(int(np.argmax(codes == cells.index(doubtful))))} may have the day or the month first; "
             "give --date-order day-first or --date-order month-first"
         )
@@ -123,7 +123,7 @@ def _read_spelled(
     if not np.isnan(seconds).all():
         numbers[numbers < _SERIAL_RANGE[0]] = np.nan  # among dates, a small number is a stray and not a time in 1970
     numeric = ~np.isnan(numbers)
-    from_numbers, local[numeric] = _from_numbers(numbers, describe, evidence)
+    from_numbers, local[numeric] = _from_numbers(numbers, describe, votes)
     return np.where(numeric, from_numbers, seconds), local
 
 
@@ -135,19 +135,19 @@ def _refuse_rounded(column: pa.Array, describe: Describe) -> None:
             raise HurstwatchError(f"{describe(0)} was rounded by a spreadsheet; export the times with all their digits")
 
 
-def _from_numbers(numbers: Floats, describe: Describe, evidence: Evidence) -> tuple[Floats, bool]:
+def _from_numbers(numbers: Floats, describe: Describe, votes: Votes) -> tuple[Floats, bool]:
     """Epoch numbers, unless all are a spreadsheet's days or like 20260131, which are wall-clock times."""
     numbers = np.where((numbers >= 0) & (numbers < EPOCH_LIMIT), numbers, np.nan)
     known = ~np.isnan(numbers)
     if not known.any():
         return numbers, False
     low, high = numbers[known].min(), numbers[known].max()
-    if not evidence.anywhere("not serial", low < _SERIAL_RANGE[0] or high >= _SERIAL_RANGE[1]):
-        if evidence.is_first("serial"):
+    if not votes.anywhere("not serial", low < _SERIAL_RANGE[0] or high >= _SERIAL_RANGE[1]):
+        if votes.is_first("serial"):
             logger.warning("%s is read as a spreadsheet's date, in days since 1900", describe(int(np.argmax(known))))
         return np.rint((numbers - _SERIAL_EPOCH) * _DAY), True
     compact = _from_compact(numbers[known], f"{low:.0f}", f"{high:.0f}")
-    if evidence.anywhere("not compact", compact is None) or compact is None:
+    if votes.anywhere("not compact", compact is None) or compact is None:
         return epoch_seconds(numbers), False
     numbers[known] = compact
     return numbers, True
@@ -163,7 +163,7 @@ def _from_compact(numbers: Floats, first: str, last: str) -> list[float] | None:
     return [(moment - _EPOCH).total_seconds() for moment in moments]
 
 
-def _from_local(wall: Floats, zone: ZoneInfo, series: Series | None, evidence: Evidence) -> Floats:
+def _from_local(wall: Floats, zone: ZoneInfo, series: Series | None, votes: Votes) -> Floats:
     """Convert wall-clock seconds. A time that clocks skipped is NaN; of one that they repeated, the order decides."""
     steps, codes = np.unique(wall // _ZONE_STEP, return_inverse=True)
     moments = [_EPOCH + timedelta(seconds=step * _ZONE_STEP) for step in steps]
@@ -176,8 +176,8 @@ def _from_local(wall: Floats, zone: ZoneInfo, series: Series | None, evidence: E
     if series is not None:
         repeated = np.flatnonzero(before > after)
         newest_first = np.sign(np.diff(wall)).sum() < 0
-        latest = evidence.latest_local
-        evidence.needs_whole |= bool(newest_first and len(repeated))
+        latest = votes.latest_local
+        votes.needs_whole |= bool(newest_first and len(repeated))
         for row in repeated[::-1] if newest_first else repeated:
             night = (series[row], (wall[row] + _DAY / 2) // _DAY)
             if wall[row] <= latest.get(night, -np.inf):  # the clock has gone back, and stays so

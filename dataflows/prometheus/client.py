@@ -12,7 +12,7 @@ import urllib3
 from urllib3.exceptions import HTTPError, LocationValueError, NewConnectionError, ReadTimeoutError, SSLError
 
 from ...errors import HurstwatchError
-from .access import Access
+from .endpoint import Endpoint
 from .options import PrometheusOptions
 
 log = logging.getLogger(__name__)
@@ -67,10 +67,10 @@ class _Passing(HurstwatchError):
 
 class PrometheusClient:
     def __init__(self, options: PrometheusOptions) -> None:
-        self._options, self._access = options, Access(options)
-        self.title = f"Prometheus at {self._access.address}"
+        self._options, self._endpoint = options, Endpoint(options)
+        self.title = f"Prometheus at {self._endpoint.address}"
         timeout = urllib3.Timeout(connect=min(CONNECT_TIMEOUT, options.timeout), read=options.timeout)
-        self._pool = urllib3.PoolManager(retries=False, timeout=timeout, ssl_context=self._access.tls)
+        self._pool = urllib3.PoolManager(retries=False, timeout=timeout, ssl_context=self._endpoint.tls)
         self._reached = False
         self._warned: set[str] = set()
 
@@ -98,7 +98,7 @@ class PrometheusClient:
         return found.result or [] if isinstance(found, _Data) else []
 
     def _get(self, path: str, fields: dict[str, str], can_shrink: bool) -> _Data | list[str]:
-        form = urlencode(list((_WHOLE_ANSWERS | dict(self._access.parameters) | fields).items()))
+        form = urlencode(list((_WHOLE_ANSWERS | dict(self._endpoint.parameters) | fields).items()))
         failures = 0
         while True:
             try:
@@ -114,8 +114,8 @@ class PrometheusClient:
                 failures += 1
 
     def _ask(self, path: str, form: str) -> tuple[urllib3.BaseHTTPResponse, bytearray]:
-        url = f"{self._access.address}/api/v1/{path}"
-        headers = self._access.headers | {"Accept-Encoding": "gzip", "User-Agent": "hurstwatch"}
+        url = f"{self._endpoint.address}/api/v1/{path}"
+        headers = self._endpoint.headers | {"Accept-Encoding": "gzip", "User-Agent": "hurstwatch"}
         method, target, content = ("GET", f"{url}?{form}", None) if len(form) < _LONGEST_URL else ("POST", url, form)
         headers |= {"Content-Type": "application/x-www-form-urlencoded"} if content else {}
         deadline, body = time.monotonic() + self._options.timeout, bytearray()
@@ -133,7 +133,7 @@ class PrometheusClient:
         except ReadTimeoutError:
             raise _Passing(late, slow=True) from None
         except HTTPError as error:
-            message = f"cannot read from {self.title}: {self._access.quote(error.__cause__ or error)}"
+            message = f"cannot read from {self.title}: {self._endpoint.quote(error.__cause__ or error)}"
             if isinstance(error, SSLError) and "CERTIFICATE" in str(error):
                 raise HurstwatchError(f"{message}; for a private CA, set prometheus.tls_ca_file") from None
             if isinstance(error, NewConnectionError | SSLError | LocationValueError) and not self._reached:
@@ -141,7 +141,7 @@ class PrometheusClient:
             raise _Passing(message) from None
 
     def _data(self, response: urllib3.BaseHTTPResponse, body: bytearray, query: str) -> _Data | list[str]:
-        quote, status = self._access.quote, response.status
+        quote, status = self._endpoint.quote, response.status
         try:
             answer = msgspec.json.decode(body, type=_Answer)
         except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):

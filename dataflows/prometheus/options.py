@@ -1,16 +1,12 @@
 """Where Prometheus is and what to ask it: the `[prometheus]` table of the settings."""
 
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, SecretStr, model_validator
 
+from ...operators.config.derive import one_or_more
 from ...operators.config.duration import Duration
-
-
-def one_or_more(value: Any) -> Any:
-    """A query or a path may hold commas, so text is never split."""
-    return [value] if isinstance(value, str) else value
 
 
 class PrometheusOptions(BaseModel):

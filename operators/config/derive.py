@@ -20,11 +20,12 @@ BUCKET = "_bucket"
 LONGEST_WAIT = 300.0
 
 
-def _listed(value: Any) -> Any:
+def one_or_more(value: Any) -> Any:
+    """A pattern, a query or a path may hold commas, so text is never split."""
     return [value] if isinstance(value, str) else value
 
 
-Patterns = Annotated[tuple[Annotated[str, Field(min_length=1)], ...], BeforeValidator(_listed)]
+Patterns = Annotated[tuple[Annotated[str, Field(min_length=1)], ...], BeforeValidator(one_or_more)]
 
 
 class Derive(BaseModel):

@@ -8,6 +8,7 @@ from bytewax.operators import StatefulBatchLogic
 from numpy.typing import NDArray
 
 from ...models.compiler.jit import Record, compiled
+from ...models.records import joined
 from ..config.options import DetectOptions
 from ..data.election import is_elected
 from ..data.samples import GAUGE, REDEFINED, RENAMED, UNSURE, HashedKeys, Samples
@@ -16,16 +17,15 @@ from ..data.stored import Sealed, seal, unseal
 from ..ordering.batch import Batch, Progress
 from ..ordering.clock import Reading
 from ..ordering.routing import SHARD_KEYS
+from .contributions import LEADER
 from .naming import Naming
 from .plans import recipe_id
-from .portions import LEADER
 from .quantiles import BUCKET
 from .records import CELLS, DERIVED, SHORTEST_MEMORY, SUM, recipes_of
 from .sources import SOURCE
 from .splitting import Inputs
+from .state import DeriveState
 from .steps import TOTALS, Work, close_steps
-from .store import Store
-from .table import joined
 
 JUST_BEFORE = 1e-3  # seconds
 DIGITS = 10  # rounding errors must not make a constant series vary
@@ -43,7 +43,7 @@ class Deriver(StatefulBatchLogic[Inputs, Batch, Sealed | None]):
         self._recipes = recipes_of(derives)
         self._rhythms = {(each.step, each.wait) for each in derives}
         self._naming = Naming(options)
-        self._store = Store([recipe_id(each) for each in derives], self._naming, state.get("store"))
+        self._store = DeriveState([recipe_id(each) for each in derives], self._naming, state.get("store"))
         self._watermark: float = state.get("watermark", -np.inf)
         # Up to this time, sums were made by 0.2.0, which counted every copy of an input.
         self._upgraded_at: float = state.get("upgraded_at", self._watermark)

@@ -46,7 +46,7 @@ class Feed(NamedTuple):
     copy: int
 
 
-class Plan(NamedTuple):
+class SeriesPlan(NamedTuple):
     feeds: tuple[Feed, ...]
     passed_on: bool
 
@@ -72,10 +72,10 @@ class Planner:
         self._readers = lru_cache(10_000)(self._find_readers)
         self._target_id = lru_cache(10_000)(self._find_target_id)
 
-    def plan(self, key: str, kind: int) -> Plan:
+    def plan(self, key: str, kind: int) -> SeriesPlan:
         readers = self._readers(key.partition("{")[0], kind == DELTA)
         if not readers:
-            return Plan((), True)
+            return SeriesPlan((), True)
         name, labels = split_key(key)
         if copy := copy_number([labels.pop(label) for label in self._replicas.among(labels)]):
             key = series_key(name, labels)
@@ -98,7 +98,7 @@ class Planner:
             if not bars:
                 used, kept = True, kept or derive.keep_inputs
         only_for_quantiles = name.endswith(BUCKET) and "gt" in labels
-        return Plan(tuple(feeds.values()), (kept or not used) and not only_for_quantiles)
+        return SeriesPlan(tuple(feeds.values()), (kept or not used) and not only_for_quantiles)
 
     def _feed(self, number: int, key: str, name: str, labels: dict[str, str], role: Role, copy: int) -> Feed:
         derive = self.derives[number]

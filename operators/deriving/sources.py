@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...models.compiler.jit import Record, inlined, record
-from .portions import Portion
+from .contributions import Contribution
 from .records import MAX, MEAN, MIN, SHARE
 
 USUAL_STEPS = 30  # over which a usual level is learned
@@ -30,17 +30,17 @@ def begin_source(sources: Record, count: int, row: int) -> int:
 
 
 @inlined
-def add_to_source(source: Record, role: Record, portion: Portion, take: int) -> None:
-    if portion.covered <= 0:
+def add_to_source(source: Record, role: Record, added: Contribution, take: int) -> None:
+    if added.covered <= 0:
         return
     if take == SHARE:
-        source.amount += portion.amount if role.part else 0.0
-        source.weight += portion.amount if role.whole else 0.0
+        source.amount += added.amount if role.part else 0.0
+        source.weight += added.amount if role.whole else 0.0
     elif take == MEAN:
-        source.amount += portion.amount / portion.covered * portion.weight
-        source.weight += portion.weight
+        source.amount += added.amount / added.covered * added.weight
+        source.weight += added.weight
     else:
-        source.amount, source.weight = source.amount + portion.amount / portion.covered, 1.0
+        source.amount, source.weight = source.amount + added.amount / added.covered, 1.0
 
 
 @inlined

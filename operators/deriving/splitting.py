@@ -12,16 +12,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...models.compiler.jit import compiled, record
+from ...models.records import joined
 from ..config.options import DetectOptions
 from ..data.samples import UNDECLARED, Samples, series_ids
 from ..data.stats import Stats
 from ..ordering.batch import Batch, Progress
 from ..ordering.clock import Reading
 from ..ordering.routing import SHARD_KEYS, Names
+from .growing_array import GrowingArray
 from .index import ABSENT, Index
 from .plans import Planner
 from .records import FEED, SHORTEST_MEMORY
-from .table import Table
 
 SWEEP_INTERVAL = 600.0  # seconds of event time
 REPORT_INTERVAL = 3600.0  # seconds of the clock, between two logs of what is not watched
@@ -81,7 +82,7 @@ class Splitter:
 
     def __init__(self, options: DetectOptions, stats: Stats, logs_unwatched: bool = False) -> None:
         self._options, self._stats, self._planner = options, stats, Planner(options, stats.unwatched)
-        self._index, self._plans, self._feeds = Index(), Table(_PLAN), Table(FEED)
+        self._index, self._plans, self._feeds = Index(), GrowingArray(_PLAN), GrowingArray(FEED)
         self._now = self._swept_at = -np.inf
         self._report_at, self._reported = -np.inf if logs_unwatched else np.inf, list[str]()
 
@@ -92,14 +93,14 @@ class Splitter:
     def split(self, batches: Sequence[Batch]) -> Iterator[Batch | tuple[str, Inputs]]:
         """What is passed on, and a part for every shard: each needs to know how far time has come."""
         self._sweep()
-        parts, keys, newest, revoked = [np.empty(0, np.uint8)], [], -np.inf, []
+        parts, keys, newest, revoked = [], [], -np.inf, []
         for progress, samples, reading in batches:
             progress = progress._replace(inputs=progress.inputs + _SHARDS)
             if samples and reading:
                 newest, revoked = max(newest, float(reading.seen[-1])), revoked + reading.revoked
                 self._now = max(self._now, newest)
                 passed_on, uses = self._take_inputs(samples, reading, sum(map(len, keys)))
-                parts.append(uses.view(np.uint8))
+                parts.append(uses)
                 keys.append(samples.series)
                 if not passed_on.all():
                     kept = np.flatnonzero(passed_on)
@@ -108,7 +109,7 @@ class Splitter:
                         reading.seen[kept], reading.impossible[kept], reading.suspect[kept], reading.revoked
                     )
             yield Batch(progress, samples, reading)
-        uses = np.concatenate(parts).view(_USE)
+        uses = joined(parts, _USE)
         edges, fed, arrivals = np.zeros(_SHARDS + 1, np.int64), np.empty(len(uses), FED), np.empty(len(uses), np.intp)
         _deal(uses, self._feeds.rows, edges, fed, arrivals)
         all_keys = cache(partial(np.fromiter, chain.from_iterable(keys), object))

@@ -1,4 +1,4 @@
-"""Closes the steps of each target, by combining the portions of its inputs."""
+"""Closes the steps of each target, by combining the contributions of its inputs."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from ...models.options import SHARE as PART
 from ..data.counters import follow
 from ..data.samples import COUNTER, DELTA, GAUGE, UNDECLARED
 from .chance import within_chance
-from .portions import INSTANT, Portion, counter_portion, gauge_portion
+from .contributions import INSTANT, Contribution, counter_contribution, gauge_contribution
 from .quantiles import fill_cells, put, quantile_of
 from .records import MAX, MEAN, MIN, QUANTILE, SHARE, SUM, Step
 from .sources import add_to_source, begin_source, explaining_input
@@ -161,14 +161,14 @@ def _add_up(target: Record, recipe: Record, work: Work, first: int, stop: int, s
             leader.restart_time = np.nan
         at, until = work.next_sample[row], work.stop_sample[row]
         if kind in (COUNTER, DELTA):
-            portion = counter_portion(source, work.samples, at, until, step, target, leader)
+            added = counter_contribution(source, work.samples, at, until, step, target, leader)
         else:
-            portion = gauge_portion(source, work.samples, at, until, step, target)
-        work.next_sample[row] = portion.next_sample
-        target.active |= portion.covered > 0 or portion.doubt != 0 or portion.next_sample > at
+            added = gauge_contribution(source, work.samples, at, until, step, target)
+        work.next_sample[row] = added.next_sample
+        target.active |= added.covered > 0 or added.doubt != 0 or added.next_sample > at
         if not leader.follows:
             leader.interval = source.interval if source.interval else recipe.step
-        if portion.covered > 0 and target.is_placed and (source.role.places ^ target.places) & ~target.mixed:
+        if added.covered > 0 and target.is_placed and (source.role.places ^ target.places) & ~target.mixed:
             target.mixed, target.is_announced = target.mixed | source.role.places ^ target.places, False
         if not leader.follows:
             _end_histogram(totals, work)
@@ -176,24 +176,24 @@ def _add_up(target: Record, recipe: Record, work: Work, first: int, stop: int, s
             totals.sources = begin_source(work.sources, totals.sources, row)
         work.sources[totals.sources - 1].stop = row + 1
         if recipe.take == QUANTILE:
-            _add_bucket(totals, source.role, portion, not leader.follows, work)
+            _add_bucket(totals, source.role, added, not leader.follows, work)
         elif not (source.role.part or source.role.whole):
-            totals.barred |= portion.covered > 0
+            totals.barred |= added.covered > 0
         elif recipe.is_mean and kind not in (COUNTER, DELTA):  # an OTLP histogram's mean, which has its count
-            weighed = portion.amount / max(portion.covered, INSTANT) * portion.weight
-            totals.part, totals.whole = totals.part + weighed, totals.whole + portion.weight
-            add_to_source(work.sources[totals.sources - 1], source.role, portion, MEAN)
-        elif not (recipe.grace and recipe.take == MEAN and _is_starting(source, portion)):
-            _add_portion(totals, source.role, portion)
-            totals.observations += 0.0 if np.isnan(source.weight) else portion.weight
-            add_to_source(work.sources[totals.sources - 1], source.role, portion, recipe.take)
+            weighed = added.amount / max(added.covered, INSTANT) * added.weight
+            totals.part, totals.whole = totals.part + weighed, totals.whole + added.weight
+            add_to_source(work.sources[totals.sources - 1], source.role, added, MEAN)
+        elif not (recipe.grace and recipe.take == MEAN and _is_starting(source, added)):
+            _add_contribution(totals, source.role, added)
+            totals.observations += 0.0 if np.isnan(source.weight) else added.weight
+            add_to_source(work.sources[totals.sources - 1], source.role, added, recipe.take)
     _end_histogram(totals, work)
 
 
 @inlined
-def _is_starting(source: Record, portion: Portion) -> bool:
+def _is_starting(source: Record, added: Contribution) -> bool:
     """A pod is scraped before it answers."""
-    source.starting = np.inf if portion.amount > 0 else source.starting + portion.covered
+    source.starting = np.inf if added.amount > 0 else source.starting + added.covered
     return source.starting <= START_UP
 
 
@@ -208,27 +208,27 @@ def _after_grace(target: Record, recipe: Record, value: float) -> float:
 
 
 @inlined
-def _add_portion(totals: Record, role: Record, portion: Portion) -> None:
-    totals.less, totals.more = totals.less + min(portion.doubt, 0.0), totals.more + max(portion.doubt, 0.0)
-    if portion.covered > 0:
-        level = portion.amount / portion.covered
-        totals.whole += portion.amount if role.whole else 0.0
-        totals.part += portion.amount if role.part else 0.0
-        totals.weighted, totals.weight = totals.weighted + level * portion.weight, totals.weight + portion.weight
+def _add_contribution(totals: Record, role: Record, added: Contribution) -> None:
+    totals.less, totals.more = totals.less + min(added.doubt, 0.0), totals.more + max(added.doubt, 0.0)
+    if added.covered > 0:
+        level = added.amount / added.covered
+        totals.whole += added.amount if role.whole else 0.0
+        totals.part += added.amount if role.part else 0.0
+        totals.weighted, totals.weight = totals.weighted + level * added.weight, totals.weight + added.weight
         totals.least, totals.most = min(totals.least, level), max(totals.most, level)
 
 
 @inlined
-def _add_bucket(totals: Record, role: Record, portion: Portion, leads: bool, work: Work) -> None:
+def _add_bucket(totals: Record, role: Record, added: Contribution, leads: bool, work: Work) -> None:
     """A cumulative bucket that missed a scrape of its histogram is passed over, which joins it to the next."""
     if leads:
-        totals.stamp, totals.bound = portion.stamp if role.upper == np.inf else np.nan, np.inf
-        totals.below = portion.amount
-        totals.whole += portion.amount
+        totals.stamp, totals.bound = added.stamp if role.upper == np.inf else np.nan, np.inf
+        totals.below = added.amount
+        totals.whole += added.amount
     elif not np.isnan(role.lower):
-        _put(totals, work, role.lower, role.upper, portion.amount)
-    elif portion.covered > 0 and abs(portion.stamp - totals.stamp) < SAME_SCRAPE:
-        below = min(portion.amount, totals.below)
+        _put(totals, work, role.lower, role.upper, added.amount)
+    elif added.covered > 0 and abs(added.stamp - totals.stamp) < SAME_SCRAPE:
+        below = min(added.amount, totals.below)
         _put(totals, work, role.upper, totals.bound, totals.below - below)
         totals.bound, totals.below = role.upper, below
 

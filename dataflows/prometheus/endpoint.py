@@ -14,7 +14,7 @@ from .options import PrometheusOptions
 _API_PATHS = ("/query_range", "/query", "/api/v1", "/graph")  # people paste these along with the address
 
 
-class Access:
+class Endpoint:
     """`address` has no secret in it, and can be shown."""
 
     def __init__(self, options: PrometheusOptions) -> None:

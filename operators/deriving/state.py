@@ -7,17 +7,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...models.layout import Layout
+from ...models.records import joined
 from ..data.samples import series_ids
 from ..ordering.routing import Names
+from .growing_array import GrowingArray
 from .index import ABSENT, Index
 from .naming import Naming
 from .records import INPUT, TARGET, WAITING
-from .table import Table, joined
 
 _INPUTS, _TARGETS = Layout(INPUT, {"usual": np.nan, "starting": np.inf}), Layout(TARGET)
 
 
-class Store:
+class DeriveState:
     """`recipe_ids` tells which stored targets the settings still ask for.
 
     `names` runs beside `targets`, and `keys` beside `inputs`. A key serves only to name a source. So few are stored,
@@ -26,8 +27,12 @@ class Store:
 
     def __init__(self, recipe_ids: Sequence[int], naming: Naming, state: dict[str, Any] | None = None) -> None:
         self._recipe_ids, self._naming = list(recipe_ids), naming
-        self.keys, self._lacks_keys = Table(np.dtype(object)), False
-        self.inputs, self.targets, self.names = Table(INPUT), Table(TARGET), Table(np.dtype(object))
+        self.keys, self._lacks_keys = GrowingArray(np.dtype(object)), False
+        self.inputs, self.targets, self.names = (
+            GrowingArray(INPUT),
+            GrowingArray(TARGET),
+            GrowingArray(np.dtype(object)),
+        )
         self._waiting: list[NDArray] = []
         self._input_rows, self._target_rows, self._sorted = Index(), Index(), True
         if state:

@@ -1,6 +1,5 @@
 """Arrays of records that grow."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,12 +8,7 @@ from numpy.typing import NDArray
 GROWTH = 1.25
 
 
-def joined(parts: Sequence[NDArray], dtype: np.dtype) -> NDArray:
-    """As bytes, which numpy copies far faster than field by field."""
-    return np.concatenate([np.empty(0, np.uint8), *(part.view(np.uint8) for part in parts)]).view(dtype)
-
-
-class Table:
+class GrowingArray:
     """An array that rows can be appended to."""
 
     def __init__(self, dtype: np.dtype) -> None:

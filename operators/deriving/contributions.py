@@ -24,7 +24,7 @@ SURGE = 4  # how much faster than before a counter may have run since a reset
 LEADER = record(restart_time="f8", restart_begin="f8", interval="f8", follows="?")
 
 
-class Portion(NamedTuple):
+class Contribution(NamedTuple):
     next_sample: int  # the first that belongs to a later step
     amount: float  # a counter's increase, or a gauge's level times `covered`
     covered: float  # the seconds of the step that its samples account for
@@ -34,9 +34,9 @@ class Portion(NamedTuple):
 
 
 @inlined
-def counter_portion(
+def counter_contribution(
     source: Record, samples: NDArray, at: int, stop: int, step: Step, target: Record, leader: Record
-) -> Portion:
+) -> Contribution:
     amount = covered = stamp = 0.0
     rate, seen_until = source.rate, source.time
     while at < stop and samples[at].time <= step.horizon and seen_until < step.end:
@@ -59,11 +59,13 @@ def counter_portion(
         rest = step.end - max(seen_until, step.begin)
         amount, covered = amount + rate * rest, covered + rest
     rate = rate if source.interval else max(rate, target.typical)  # one sample does not give a rate
-    return Portion(at, amount, covered, _doubt(source, rate, covered, seen_until, step, target), covered, stamp)
+    return Contribution(at, amount, covered, _doubt(source, rate, covered, seen_until, step, target), covered, stamp)
 
 
 @inlined
-def gauge_portion(source: Record, samples: NDArray, at: int, stop: int, step: Step, target: Record) -> Portion:
+def gauge_contribution(
+    source: Record, samples: NDArray, at: int, stop: int, step: Step, target: Record
+) -> Contribution:
     """The level is the mean of the step's samples, or else the last one. A histogram's mean has a weight."""
     total = weight = covered = 0.0
     level, seen_until, weighted = source.rate, source.time, False
@@ -89,7 +91,7 @@ def gauge_portion(source: Record, samples: NDArray, at: int, stop: int, step: St
     covered = max(covered, INSTANT) if weight else covered if np.isnan(source.weight) else 0.0
     target.continuous = True
     doubt = _doubt(source, level, covered, seen_until, step, target)
-    return Portion(at, level * covered, covered, doubt, weight if weighted else covered, 0.0)
+    return Contribution(at, level * covered, covered, doubt, weight if weighted else covered, 0.0)
 
 
 @inlined

@@ -9,13 +9,13 @@ from ...errors import HurstwatchError
 T = TypeVar("T")
 
 
-class Evidence:
+class Votes:
     """Each piece votes on a question, and goes by the count so far.
 
     Where the whole file answers otherwise, which is rare, it is read again with the counts of the `earlier` reading.
     """
 
-    def __init__(self, earlier: "Evidence | None" = None) -> None:
+    def __init__(self, earlier: "Votes | None" = None) -> None:
         self._earlier = earlier._votes if earlier else {}
         self._votes: Counter[Hashable] = Counter()
         self._answers: dict[Hashable, set[int]] = defaultdict(set)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from ...models.model import MAX_NAME_LENGTH, MAX_WEIGHT, Model
 from ...models.options import SENSITIVITY_RANGE, THRESHOLD_PER_SENSITIVITY
-from ...operators.shards.lineup import Assignment, Lineup
+from ...operators.shards.schedule import Assignment, ModelSchedule
 from ..swap.publications import SHADOW, Publication, assignments
 
 SWEEP = range(int(SENSITIVITY_RANGE[0]), int(SENSITIVITY_RANGE[1]) + 1)
@@ -28,25 +28,25 @@ class Comparison:
             replace(model, name=f"{model.name[: MAX_NAME_LENGTH - 10]} #{place}") if names[model.name] > 1 else model
             for place, model in enumerate(models, 1)
         ]
-        return cls(tuple(model.name for model in named), Lineup.of(*named).assignments)
+        return cls(tuple(model.name for model in named), ModelSchedule.of(*named).assignments)
 
     @classmethod
     def as_published(cls, base: Model, publications: Sequence[Publication]) -> "Comparison":
         """The models that a job started with `base` had at each time."""
-        lineup = (Assignment(base), *assignments(publications, replay=True))
-        shadow = any(each.lane == SHADOW for each in lineup)
-        return cls(("live", "shadow") if shadow else ("live",), lineup, shadow)
+        schedule = (Assignment(base), *assignments(publications, replay=True))
+        shadow = any(each.lane == SHADOW for each in schedule)
+        return cls(("live", "shadow") if shadow else ("live",), schedule, shadow)
 
-    def lineup(self, sweep_from: float | None) -> Lineup:
+    def schedule(self, sweep_from: float | None) -> ModelSchedule:
         """With `sweep_from`, the sensitivity that is set, each candidate also runs at each sensitivity of the sweep."""
         if sweep_from is None:
-            return Lineup(self.assignments, len(self.titles))
+            return ModelSchedule(self.assignments, len(self.titles))
         swept = [
             replace(each, lane=self.sweep_lane(each.lane, step), model=_moved(each.model, sensitivity - sweep_from))
             for step, sensitivity in enumerate(SWEEP)
             for each in self.assignments
         ]
-        return Lineup([*self.assignments, *swept], len(self.titles) * (1 + len(SWEEP)))
+        return ModelSchedule([*self.assignments, *swept], len(self.titles) * (1 + len(SWEEP)))
 
     def sweep_lane(self, candidate: int, step: int) -> int:
         return len(self.titles) * (1 + step) + candidate

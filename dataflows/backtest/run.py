@@ -94,7 +94,7 @@ def run_backtest(
     grouping: GroupOptions | None = None,
 ) -> Outcome:
     sensitivity = DEFAULT_SENSITIVITY if options.sensitivity is None else options.sensitivity
-    engine = Engine(comparison.lineup(sensitivity if sweep else None), options, checkpoints=False, evidence=True)
+    engine = Engine(comparison.schedule(sensitivity if sweep else None), options, checkpoints=False, evidence=True)
     grouping = grouping or GroupOptions()
     pages = Pages(grouping.pages_per_week, span.since)
     coverages = [Coverage() for _ in comparison.titles]
@@ -139,7 +139,7 @@ def run_backtest(
         account, result = ledger.accounts[number], point(number, sensitivity)
         return Candidate(comparison.titles[number], coverage, account, incidents, result, swept)
 
-    ledger = Ledger(len(coverages), engine.lineup.lanes, labels, span.since, on_alarm)
+    ledger = Ledger(len(coverages), engine.schedule.lanes, labels, span.since, on_alarm)
     play(history, span, engine, take, with_incidents(grouping))
     ledger.close()
     if not coverages[0].samples:

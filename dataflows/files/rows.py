@@ -81,7 +81,7 @@ class Rows:
                     rows = self.read(taken[number], end)
                     parts.append(rows[: rows[field].searchsorted(edge)])
                     taken[number] += len(parts[-1])
-            merged.append(sorted_by(joined(parts), field))
+            merged.append(sorted_by(joined(parts, parts[0].dtype), field))
         return merged
 
 

@@ -54,7 +54,7 @@ class SampleReader:
     def read(self, grid: Grid) -> NDArray[np.void]:
         """The samples as `ROW`. Those of several columns are sorted by time, which spares a file in order a merge."""
         columns = list(self._read_columns(grid)) or [np.zeros(0, ROW)]
-        return columns[0] if len(columns) == 1 else sorted_by(joined(columns), "time")
+        return columns[0] if len(columns) == 1 else sorted_by(joined(columns, columns[0].dtype), "time")
 
     def _read_columns(self, grid: Grid) -> Iterator[NDArray[np.void]]:
         self.rejections.add("malformed", grid.malformed)

@@ -39,7 +39,7 @@ def learn_history(job: Job, folder: Path) -> None:
     """Fill a state folder that has no checkpoint yet. Whatever interrupts this leaves it without one."""
     past = read_past(job)
     log.info("learning from %s, up to %s", past.history.title, rfc3339(past.end))
-    engine = Engine(job.engine.lineup, job.settings, Stats(), scores=False, evidence=job.engine.evidence)
+    engine = Engine(job.engine.schedule, job.settings, Stats(), scores=False, evidence=job.engine.evidence)
     engine.recent = job.engine.recent
     engine.history_until = 60 * (past.end // 60 + 1)
     draft = folder / DRAFT
@@ -81,7 +81,7 @@ def _for_deriving(engine: Engine, step: float) -> Engine:
     """
     coarse = (each.model_copy(update={"step": max(each.step, step)}) for each in engine.options.all_derives())
     options = engine.options.model_copy(update={"derive": tuple(coarse)})
-    return Engine(engine.lineup, options, engine.stats, checkpoints=False)
+    return Engine(engine.schedule, options, engine.stats, checkpoints=False)
 
 
 def _run(flow: Dataflow, draft: Path) -> None:

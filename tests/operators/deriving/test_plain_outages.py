@@ -36,7 +36,7 @@ def pods(kind, part, whole, ready, wanted):
 
 
 def within(minutes):
-    return AFTER & (TIMES < FAULT + 60 * minutes)
+    return AFTER & (FAULT + 60 * minutes > TIMES)
 
 
 def summary(name):

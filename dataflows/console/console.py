@@ -174,13 +174,14 @@ class Console:
     def _ordered_groups(self, words: tuple[str, ...]) -> tuple[coverage.GroupTable, np.ndarray, dict[str, int]]:
         table = coverage.merged(self._ask("groups"))
         keys = table.keys.tolist()  # of a series of each group, which has the group's labels among its own
+        rows = range(len(keys))
         if len(keys) <= SORTED_BY_NAME:
             labels_of = Membership(self.settings.incidents.group_by).labels_of
             keys = [series_key("", labels_of(*each)) for each in zip(keys, table.alone.tolist(), strict=True)]
-        rows = sorted(range(len(keys)), key=keys.__getitem__)
+            rows = sorted(rows, key=keys.__getitem__)
         for word in map(str.lower, words):
             rows = [row for row in rows if word in keys[row].lower()]
-        rows = np.array(rows, np.intp)
+        rows = np.fromiter(rows, np.intp)
         stale, cold = table.last[rows] < (self.newest or 0) - STALE_AFTER, table.warm[rows] == 0
         order = rows[np.lexsort((table.expected[rows] > 0, ~cold, ~stale))]
         return table, order, {"all": len(rows), "warming": int(cold.sum()), "stale": int(stale.sum())}

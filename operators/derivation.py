@@ -64,7 +64,7 @@ def _derive(up: Stream[Batch], options: DetectOptions, stats: Stats, bounded: bo
 def compile_derive(options: DetectOptions) -> None:
     """Derive from a few samples, so that the first real batch does not wait for the compiler."""
     if options.all_derives():
-        spare, stats = DetectOptions(derive=(Derive(name="b", match=("a",), take="sum", identity=()),)), Stats()
+        spare, stats = DetectOptions(derive=(Derive(name="b", match=("a",), take="sum"),)), Stats()
         samples = Samples(["a"] * 4, 60 * np.arange(4.0), np.zeros(4))
         batch = Batch(Progress("", 1, np.inf), samples, read_clock(Clock(60.0), samples, stats))
         for part in Splitter(spare, stats).split([batch]):

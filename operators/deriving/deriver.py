@@ -7,10 +7,8 @@ import numpy as np
 from bytewax.operators import StatefulBatchLogic
 from numpy.typing import NDArray
 
-from ...models.compiler.jit import Record, compiled
 from ...models.records import joined
 from ..config.options import DetectOptions
-from ..data.election import is_elected
 from ..data.samples import GAUGE, REDEFINED, RENAMED, UNSURE, HashedKeys, Samples
 from ..data.stats import CONFLICT_CURE, Stats
 from ..data.stored import Sealed, seal, unseal
@@ -21,6 +19,7 @@ from .contributions import LEADER
 from .naming import Naming
 from .plans import recipe_id
 from .quantiles import BUCKET
+from .queueing import DROPPED, arrange, drop_repeats, put_back
 from .records import CELLS, DERIVED, SHORTEST_MEMORY, SUM, recipes_of
 from .sources import SOURCE
 from .splitting import Inputs
@@ -130,8 +129,8 @@ class Deriver(StatefulBatchLogic[Inputs, Batch, Sealed | None]):
         return Samples(keys, times, values, self._kinds(derived), measures=measures, events=events, sources=sources)
 
     def _kinds(self, derived: NDArray) -> NDArray[np.int8]:
-        kinds = np.select([derived["renamed"], derived["unsure"]], [RENAMED, UNSURE], GAUGE).astype(np.int8)
-        if len(derived) and derived["time"].min() < self._upgraded_at + SHORTEST_MEMORY:
+        kinds = np.where(derived["renamed"], RENAMED, np.where(derived["unsure"], UNSURE, GAUGE)).astype(np.int8)
+        if self._upgraded_at > -np.inf and len(derived) and derived["time"].min() < self._upgraded_at + SHORTEST_MEMORY:
             targets = self._store.targets.rows
             doubled = (
                 targets["has_copies"] & ~targets["is_redefined"] & (self._recipes["take"][targets["recipe"]] == SUM)
@@ -144,11 +143,12 @@ class Deriver(StatefulBatchLogic[Inputs, Batch, Sealed | None]):
     def _close_steps(self) -> NDArray:
         store = self._store
         inputs, targets, waiting = store.inputs.rows, store.targets.rows, store.waiting
-        ready = waiting["time"] <= self._watermark
-        samples = self._in_order(waiting.compress(ready))
-        firsts = np.searchsorted(samples["row"], np.arange(len(inputs) + 1, dtype=np.int32))
+        ready, firsts, stops = np.empty_like(waiting), np.empty(len(inputs), np.int64), np.zeros(len(inputs), np.int64)
+        later = arrange(waiting, float(self._watermark), ready, firsts, stops)
+        drop_repeats(ready, firsts, stops, inputs, targets, dropped := np.zeros(1, DROPPED))
+        self._report(*dropped[0].item())
         edges = np.searchsorted(inputs["target"], np.arange(len(targets) + 1))
-        most = np.diff(edges).max() + 1
+        most = (edges[1:] - edges[:-1]).max() + 1
         scratch = (
             np.zeros(most, BUCKET),
             np.zeros(most, SOURCE),
@@ -156,59 +156,32 @@ class Deriver(StatefulBatchLogic[Inputs, Batch, Sealed | None]):
             np.zeros(1, TOTALS),
             np.zeros(1, LEADER),
         )
-        work = Work(inputs, samples, firsts[:-1].copy(), firsts[1:].copy(), *scratch)
-        parts, room = [], len(samples) + len(targets)
+        work = Work(inputs, ready, firsts, stops, *scratch)
+        parts, room = [], len(waiting) - later + len(targets)
         while not parts or len(parts[-1]) == room:
             out = np.empty(room, DERIVED)
             parts.append(out[: close_steps(targets, edges, self._recipes, work, float(self._watermark), out)])
-        left = np.arange(len(samples)) >= work.next_sample[samples["row"]]
-        store.waiting = joined([samples.compress(left), waiting.compress(~ready)], samples.dtype)
-        return joined(parts, DERIVED)
+        left = put_back(ready, firsts, stops, waiting, later)
+        store.waiting = joined([waiting[:left]], waiting.dtype)
+        return parts[0] if len(parts) == 1 else joined(parts, DERIVED)
 
-    def _in_order(self, samples: NDArray) -> NDArray:
-        """By input and time, with only the elected copy, and only the first sample of each time."""
-        if samples["copy"].any():
-            samples = samples.take(np.lexsort((samples["copy"], samples["time"], samples["row"])))
-            kept = _elect(samples, self._store.inputs.rows, self._store.targets.rows)
-            self._stats.count("copies", len(samples) - kept)
-            samples = samples[:kept]
-        else:
-            samples = samples.take(np.lexsort((samples["time"], samples["row"])))
-        again = 1 + np.flatnonzero((np.diff(samples["row"]) == 0) & (np.diff(samples["time"]) == 0))
-        if not len(again):
-            return samples
-        differing = again[samples["value"][again] != samples["value"][again - 1]]
-        if len(differing):
-            target = self._store.names.rows[self._store.inputs.rows["target"][samples["row"][differing[0]]]]
-            self._stats.reject("conflicting", len(differing), f"an input of {target!r} {CONFLICT_CURE}")
-        if len(again) > len(differing):
-            self._stats.reject("repeated", len(again) - len(differing))
-        return np.delete(samples, again)
+    def _report(self, copies: int, repeated: int, conflicting: int, row: int) -> None:
+        if copies:
+            self._stats.count("copies", copies)
+        if repeated:
+            self._stats.reject("repeated", repeated)
+        if conflicting:
+            target = self._store.names.rows[self._store.inputs.rows["target"][row]]
+            self._stats.reject("conflicting", conflicting, f"an input of {target!r} {CONFLICT_CURE}")
 
     def _evict(self) -> None:
         store = self._store
-        recipes = self._recipes[store.targets.rows["recipe"]]
-        oldest = self._watermark - recipes["wait"] - recipes["memory"]
+        oldest = (self._watermark - self._recipes["wait"] - self._recipes["memory"])[store.targets.rows["recipe"]]
         needed = store.inputs.rows["time"] >= oldest[store.inputs.rows["target"]]
         needed[store.waiting["row"]] = True
         if not needed.all():
             self._stats.count("derive_inputs", -int(np.count_nonzero(~needed)))
             store.keep(np.flatnonzero(needed))
-
-
-@compiled
-def _elect(samples: Record, inputs: Record, targets: Record) -> int:
-    """Move the samples that count to the front, and return their number. They are no copies from then on."""
-    kept = 0
-    for index in range(len(samples)):
-        row, time, copy = samples[index].row, samples[index].time, samples[index]["copy"]
-        is_taken = time <= inputs[row].time or (kept and (samples[kept - 1].row, samples[kept - 1].time) == (row, time))
-        if not copy or (is_elected(inputs[row].election, copy) and not is_taken):
-            samples[kept] = samples[index]
-            samples[kept]["copy"], kept = 0, kept + 1
-        else:
-            targets[inputs[row].target].has_copies = True
-    return kept
 
 
 def _batch(progress: Progress, samples: Samples | None) -> Batch:
@@ -219,5 +192,5 @@ def _batch(progress: Progress, samples: Samples | None) -> Batch:
 
 
 def _rounded(values: NDArray[np.float64]) -> NDArray[np.float64]:
-    unit = 10.0 ** np.clip(DIGITS - np.ceil(np.log10(np.abs(values) + 1e-300)), 0, 22)
+    unit = 10.0 ** (DIGITS - np.ceil(np.log10(np.abs(values) + 1e-300))).clip(0, 22)
     return np.rint(values * unit) / unit

@@ -3,7 +3,7 @@
 import logging
 import time
 from collections.abc import Iterator, Sequence
-from functools import cache, partial
+from functools import cache
 from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
@@ -14,13 +14,13 @@ from numpy.typing import NDArray
 from ...models.compiler.jit import compiled, record
 from ...models.records import joined
 from ..config.options import DetectOptions
+from ..data.growing_array import GrowingArray
+from ..data.index import ABSENT, Index
 from ..data.samples import UNDECLARED, Samples, series_ids
 from ..data.stats import Stats
 from ..ordering.batch import Batch, Progress
 from ..ordering.clock import Reading
 from ..ordering.routing import SHARD_KEYS, Names
-from .growing_array import GrowingArray
-from .index import ABSENT, Index
 from .plans import Planner
 from .records import FEED, SHORTEST_MEMORY
 
@@ -112,7 +112,7 @@ class Splitter:
         uses = joined(parts, _USE)
         edges, fed, arrivals = np.zeros(_SHARDS + 1, np.int64), np.empty(len(uses), FED), np.empty(len(uses), np.intp)
         _deal(uses, self._feeds.rows, edges, fed, arrivals)
-        all_keys = cache(partial(np.fromiter, chain.from_iterable(keys), object))
+        all_keys = cache(lambda: np.fromiter(chain.from_iterable(keys), object))
         progress = [batch.progress for batch in batches]
         for shard, (start, end) in enumerate(pairwise(edges.tolist())):
             own = fed[start:end], Names(all_keys, arrivals[start:end])

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from ...models.layout import Layout
 from ...models.records import joined
+from ..data.growing_array import GrowingArray
+from ..data.index import ABSENT, Index
 from ..data.samples import series_ids
 from ..ordering.routing import Names
-from .growing_array import GrowingArray
-from .index import ABSENT, Index
 from .naming import Naming
 from .records import INPUT, TARGET, WAITING
 

@@ -34,7 +34,7 @@ class Renaming(NamedTuple):
 def renamings(roster: Roster, batch: ShardBatch) -> list[Renaming]:
     """Those that a batch announces, and that the roster does not show yet."""
     samples = batch.samples
-    if not len(announcing := np.flatnonzero(samples["kind"] >= RENAMED)):
+    if not len(announcing := (samples["kind"] >= RENAMED).nonzero()[0]):
         return []
     roster.look_up(samples)
     redefined = set(samples["id"][samples["kind"] == REDEFINED].tolist())

@@ -5,7 +5,9 @@ import logging
 import numpy as np
 import pytest
 
-from hurstwatch.operators import DetectOptions, Sample
+from hurstwatch.operators import DetectOptions, Sample, Samples
+from hurstwatch.operators.ordering import renaming
+from hurstwatch.operators.ordering.batch import Batch
 from support.derived_flows import resumed, run, samples_of
 from support.pods import Service, derived
 from support.streams import DAY, HOUR, START, in_time_order, wave, without
@@ -63,6 +65,16 @@ def test_a_raw_series_is_one_series_too(offset, down, caplog):
     gaps = np.diff(sorted(time for _, time in result.scores))[1:]
     assert gaps.min() >= 30 and gaps.max() < 90 and len(gaps) > 110
     assert result.events == [] and not caplog.text
+
+
+def test_new_keys_are_remembered_only_while_they_come(monkeypatch):
+    monkeypatch.setattr(renaming, "RENEWAL_SECONDS", 0)
+    renamer = renaming.Renamer((), DetectOptions())
+    for pod in range(50):
+        keys = ["other", *(f'a{{__replica__="{copy}",pod="{pod}"}}' for copy in "01")]
+        samples = renamer.apply([Batch(None, Samples(keys, np.zeros(3), np.zeros(3)))])[0].samples
+        assert list(samples.series) == ["other", *[f'a{{pod="{pod}"}}'] * 2] and len(set(samples.copies)) == 3
+    assert len(renamer._known) <= 5
 
 
 @pytest.mark.parametrize(

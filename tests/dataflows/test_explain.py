@@ -1,5 +1,6 @@
 """`explain` names the one reason why a series is not alarming."""
 
+import re
 import time
 
 import pytest
@@ -10,6 +11,7 @@ from hurstwatch.operators import DetectOptions, Rule, Sample
 from hurstwatch.operators.shards.explain import explain
 from hurstwatch.operators.shards.schedule import ModelSchedule
 from hurstwatch.operators.shards.shard import Engine
+from support.on_call import filling_disk
 from support.shards import feed
 from support.streams import HOUR, MINUTE, START, wave
 
@@ -48,6 +50,11 @@ RISEN = [*CALM[:-2], *(sample._replace(value=sample.value + 300) for sample in C
 )
 def test_it_names_the_reason(samples, rule, reason):
     assert reason in verdict(*explain(engine_with(samples, **rule), "cart"))
+
+
+def test_it_says_when_a_series_will_reach_its_limit():
+    (series,) = explain(engine_with(filling_disk(), limit=100), "disk_percent")
+    assert re.fullmatch(r"ALARMING: it reaches its limit of 100% in about \d+ min", verdict(series))
 
 
 def test_it_finds_series_as_a_selector_does():

@@ -4,6 +4,9 @@ import json
 import subprocess
 import time
 
+import numpy as np
+
+from hurstwatch.operators import Sample
 from hurstwatch.operators.data.series_key import series_key
 
 from .alertmanager import get_json, tool
@@ -26,6 +29,12 @@ def troubled_fleet() -> list:
     ]
     shift = (time.time() - MINUTE) // STEP * STEP + STEP - START - DAYS * DAY
     return [sample._replace(timestamp=sample.timestamp + shift) for sample in hosts(6, 3, DAYS, faults, zones=6)]
+
+
+def filling_disk() -> list:
+    """Steady for three days, and then on its way to 100, which it has not quite reached."""
+    values = np.r_[np.full(864, 50.0), np.linspace(50, 95, 144)] + np.random.default_rng(0).normal(0, 0.05, 1008)
+    return [Sample("disk_percent", START + STEP * step, value) for step, value in enumerate(values.tolist())]
 
 
 class Prometheus:

@@ -13,6 +13,7 @@ from hurstwatch.models.signals.catalogue import SIGNALS
 from support.backtests import command, write_labels, write_samples
 from support.browser import chromium
 from support.fleets import Fault, hosts
+from support.on_call import filling_disk
 from support.streams import in_time_order, wave
 
 HOSTILE = ["</script><img src=x onerror=alert(1)>", "<!--<script>", "{{ 7*7 }} &amp; \"'"]
@@ -137,6 +138,14 @@ def test_it_opens_on_incidents_and_shows_what_a_budget_holds_back(report):
     expect(page.locator("#groups rect.held")).to_have_count(2)
     expect(page.locator("#incident")).to_contain_text("held back by the budget")
     expect(page.locator("section h2").first).to_contain_text("1 page for")
+
+
+def test_a_series_that_is_running_out_is_listed_and_explained(report, tmp_path):
+    (tmp_path / "settings.toml").write_text('[[rules]]\nmatch = "disk_percent"\nlimit = 100\n')
+    page = report(filling_disk(), "--config", tmp_path / "settings.toml")
+    page.select_option("#filter", "Running out")
+    series_listed(page).first.click()
+    expect(page.locator("#why")).to_contain_text(re.compile(r"It was at [\d.]+%, and full in"))
 
 
 def test_numbers_have_their_units_signals_are_in_words_and_a_phone_has_several_dates(report):

@@ -12,6 +12,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from urllib.request import ProxyHandler, build_opener
 
+from hurstwatch.operators import Sample
 from support.alertmanager import Alertmanager
 from support.broker import free_port
 from support.job import COMMAND
@@ -51,7 +52,7 @@ def test_the_quick_start_leads_to_a_report_a_page_the_console_and_kafka(brokers,
     options = {"cwd": tmp_path, "env": shell_environment(tmp_path) | settings, "shell": True}
 
     with (
-        prometheus(tmp_path, loads[0] + loads[1]) as url,
+        prometheus(tmp_path, loads[0] + loads[1] + [Sample("queue_depth", now - MINUTE, 1.0)]) as url,
         Alertmanager(tmp_path) as alertmanager,
         ExitStack() as running,
     ):
@@ -78,7 +79,11 @@ def test_the_quick_start_leads_to_a_report_a_page_the_console_and_kafka(brokers,
         assert 'host_load{instance="web-1",job="node"}' in output_of(backtest)
         assert "web-1" in (tmp_path / "report.html").read_text()
         first = page_from(job)
-        assert re.search(r"instance=web-1 +1 of 1.*took the alert", output_of(status), re.DOTALL)
+        assert re.search(
+            r"not asked of Prometheus: queue_depth.*instance=web-1 +1 of 1.*took the alert",
+            output_of(status),
+            re.DOTALL,
+        )
         assert re.search(r'host_load{instance="web-2".*muted until', output_of(answers), re.DOTALL)
         first.terminate()
         assert first.wait(60) == 0

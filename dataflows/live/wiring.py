@@ -2,8 +2,11 @@
 
 import logging
 import threading
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from contextlib import suppress
+from math import inf
 
 from ...errors import HurstwatchError
 from ...operators.data.stats import Stats
@@ -24,6 +27,7 @@ from .outputs import Outputs
 from .shutdown import Shutdown
 
 STATUS_MEMORY = 60.0  # seconds beyond idle_after, for a probe that comes late
+LIST_INTERVAL = 3600.0  # seconds between two looks at which metrics Prometheus has
 FILE_BATCH = 50_000
 KAFKA_ONLY = (
     *("output", "incidents_topic", "dead_letter_topic", "scores_topic", "shadow_topic", "model_topic"),
@@ -131,12 +135,24 @@ class PrometheusWiring(_WithoutKafka):
         self.title, self.step = client.title, settings.prometheus.step
         reader = StepReader(client, queries_of(settings.prometheus, settings.all_derives()), settings.prometheus.step)
         self._poller = Poller(reader.samples, settings, stats)
+        self._client, self._stats, self._presets_choose = client, stats, not settings.prometheus.queries
 
     def trouble(self) -> str | None:
         return self._poller.trouble
 
     def _follow(self, after: float, closed: threading.Event) -> Iterator[Stretch]:
-        return self._poller.follow(after, closed)
+        listed_at = -inf
+        for stretch in self._poller.follow(after, closed):
+            yield stretch
+            if stretch.samples and self._presets_choose and (now := time.time()) > listed_at + LIST_INTERVAL:
+                listed_at = now
+                self._note_unread(now)
+
+    def _note_unread(self, now: float) -> None:
+        """Which of the store's metrics are not asked for, for the coverage."""
+        with suppress(HurstwatchError):
+            for name in self._client.metric_names(round(1000 * (now - LIST_INTERVAL)), round(1000 * now)):
+                self._stats.unwatched.note_family(name, "unread")
 
 
 class TableWiring(_WithoutKafka):

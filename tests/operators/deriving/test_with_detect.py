@@ -173,6 +173,17 @@ def test_plans_are_forgotten_with_the_inputs():
     assert 60 <= max(sizes) <= 90
 
 
+def test_the_job_logs_once_what_the_presets_do_not_watch(caplog, monkeypatch):
+    monkeypatch.setattr(logging.getLogger("hurstwatch"), "propagate", True)
+    caplog.set_level(logging.INFO, "hurstwatch")
+    splitter, clock, stats = Splitter(HTTP, Stats(), logs_unwatched=True), Clock(HOUR), Stats()
+    for minute in range(40):
+        part = columns([Sample(key, START + 60 * minute, 1) for key in ('up{job="db"}', "go_threads")])
+        list(splitter.split([Batch(Progress("in", 1, clock.now), part, read_clock(clock, part, stats))]))
+    told = ["no series for the latency of db", "no series for the errors of db", "discarded: go_threads"]
+    assert caplog.messages == [f"not watched by the presets: {each}" for each in told]
+
+
 def test_inputs_beyond_the_cap_are_refused_and_counted():
     stats = shards_after(short_lived(30), max_inputs=10)
     assert (stats.counts["derive_inputs"], stats.rejected) == (10, {"too_many_series": 80})

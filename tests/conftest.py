@@ -8,7 +8,7 @@ import pytest
 
 from hurstwatch.models import load_model
 from hurstwatch.operators.detection import compile_kernels
-from hurstwatch.operators.shards.lineup import Lineup
+from hurstwatch.operators.shards.schedule import ModelSchedule
 from hurstwatch.operators.shards.shard import Engine
 from support.broker import Broker, Unavailable
 from support.topics import create_topic
@@ -17,7 +17,7 @@ from support.waiting import unavailable
 
 def pytest_xdist_setupnodes():
     """Fill the kernels' cache once, or every worker would compile them."""
-    compile_kernels(Engine(Lineup.of(load_model("default"))))
+    compile_kernels(Engine(ModelSchedule.of(load_model("default"))))
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -34,13 +34,14 @@ from hurstwatch.operators.incidents.membership import Membership
 from hurstwatch.operators.incidents.pager import Pager
 from hurstwatch.operators.incidents.pooling import Pooled, Pooler
 from hurstwatch.operators.ordering.routing import SHARD_KEYS, series_id
+from hurstwatch.operators.shards.evidence import unnoticed_for
 
 SETTINGS = dict(argument.split("=") for argument in sys.argv[1:] if "=" in argument)
 MODEL = load_model("default")
 VERSION = xxh3_64_hexdigest(MODEL.to_json()) + digest_with_imports(Path(kernel.__file__))
 CACHE = Path(tempfile.gettempdir()) / f"hurstwatch-scores-{os.getuid()}" / VERSION
 COLUMNS = ("scored", "value", "expected", "low", "high", "alarm", "step", "first", "ready", "eligible", "score")
-OFFSETS = (-0.5, 0, 0.5, 1)  # of the bar
+OFFSETS = (-0.5, -0.25, 0, 0.25, 0.5)  # of the bar
 DAYS = 22
 FACTORS = (1.2, 1.3, 1.6, 2, 3, 5)
 FAULT_AT = START + (DAYS - 0.75) * DAY
@@ -58,7 +59,9 @@ def scores(name: str, hosts: Iterable[fleets.Host]) -> Iterator[Columns]:
                 scorer.reset(row, SeriesOptions())
             times, nothing = host.times[places], np.zeros((1, len(rows)), np.int32)
             scored = scorer.score(rows, times, host.values[rows, places], [MODEL], nothing, nothing[0])
-            columns = {each: getattr(scored, each).ravel() for each in COLUMNS}
+            columns = {each: getattr(scored, each).ravel() for each in COLUMNS} | {
+                "unnoticed": unnoticed_for(times, scored)
+            }
             small = {each: column if column.dtype == bool else column.astype("f4") for each, column in columns.items()}
             np.savez(draft / f"{number:03}", keys=host.keys, rows=rows.astype("i2"), times=times, **small)
         draft.rename(CACHE / name)
@@ -68,7 +71,15 @@ def scores(name: str, hosts: Iterable[fleets.Host]) -> Iterator[Columns]:
 def weighed(host: Columns) -> Evidence:
     keys, rows = host["keys"].astype(object), host["rows"].astype(np.int64)
     ids, excess = np.array([*map(series_id, keys)], np.uint64)[rows], host["score"].astype(float) - MODEL.threshold
-    samples = rows, ids, host["times"], excess, np.zeros(len(rows)), np.ones(len(rows), bool)
+    samples = (
+        rows,
+        ids,
+        host["times"],
+        excess,
+        np.zeros(len(rows)),
+        np.ones(len(rows), bool),
+        host["unnoticed"].astype(float),
+    )
     results = tuple(host[each] if host[each].dtype == bool else host[each].astype(float) for each in COLUMNS[:-1])
     records, places = np.zeros(len(rows), evidence.EVIDENCE), np.empty(len(rows), np.int64)
     count = evidence.weigh(np.zeros(len(keys), evidence.MEMORY), samples, results, records, places)

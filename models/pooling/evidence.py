@@ -25,26 +25,33 @@ FIRST_SAMPLES = 30  # until it has seen so many, the band stands in for the seri
 BAND_IN_RMS = 4.0
 SHIFT_SHARE = 0.5  # of what the sensitivity adds to a threshold
 
-# persistence follows ALARMING + DISTANCE_WEIGHT ln(deviation / width of the band) + a part of the score's excess,
-# and gains GROWTH ln(1 + the time that the series has been off / GROWTH_TIME)
+# While an alarming series is off, its persistence builds up to ALARMING + DISTANCE_WEIGHT ln(deviation / the band's
+# width before the alarm) + a part of the score's excess, and gains GROWTH ln(1 + the time off / GROWTH_TIME).
 ALARMING, DISTANCE_WEIGHT, EXCESS_WEIGHT = 3.5, 1.25, 0.7
-BUILD_UP = 300.0  # seconds
+BUILD_UP = 300.0  # seconds; a pause that is no longer, as between restarts, counts as time off
 GROWTH, GROWTH_TIME = 1.5, 900.0
+NARROWEST = 8.0
+LONGEST_UNNOTICED = HOUR
 LEAST_PERSISTENCE = 1.0
 
-# Every series answers once in this many seconds, each at a moment of its own. That tells how large each group is.
-ROLL_CALL = 3600
+# Every series answers once in each hour, at a moment of its own within the first so many seconds. That tells how large
+# each group is.
+ROLL_CALL = 2700
 
-# Of one series. The last five are about its open alarm: for how long it has been open and off, and its worst sample.
+# Of one series.
 MEMORY = record(
     rms="f4",
     peak="f4",
     samples="u2",
     missed="?",  # its silence would alarm
+    counted="?",  # it was so when it last answered the roll call
+    called_hour="u2",
+    width="f4",  # of its band, before any open alarm; the rest is about that alarm
     persistence="f4",
     lasted="f4",
     off_for="f4",
-    value="f8",
+    off_at="f4",  # what `lasted` was at the last sample that was off
+    value="f8",  # of its worst sample
     expected="f8",
 )
 (
@@ -67,9 +74,8 @@ EVIDENCE = record(
     expected="f8",
     surprise="f4",
     persistence="f4",
-    grown="f4",  # the part of that which time has added
     excess="f4",  # the score less the threshold
-    lasted="f4",  # seconds since the alarm opened
+    lasted="f4",  # seconds since its alarm's change began
     seconds_left="f4",  # until the limit
     step="f4",
     kind="i1",
@@ -88,9 +94,10 @@ def weigh(memories: NDArray, samples: Arrays, results: Arrays, out: NDArray, pla
     """Write a record to `out` for each sample that tells something, and its index to `places`. Returns how many.
 
     `excess` is the score less the threshold, and `shift` is what the series' sensitivity added to that threshold.
-    `missed` says whether the series' silence would alarm.
+    `missed` says whether the series' silence would alarm. Where an alarm opens, `unnoticed` has the seconds for
+    which its change had lasted by then.
     """
-    rows, series, times, excess, shift, missed = samples
+    rows, series, times, excess, shift, missed, unnoticed = samples
     scored, values, expected, low, high, alarms, steps, first, ready, eligible = results
     count = 0
     for i in range(len(times)):
@@ -99,23 +106,27 @@ def weigh(memories: NDArray, samples: Arrays, results: Arrays, out: NDArray, pla
             wipe(memory)
         if not alarms[i]:
             memory.persistence, memory.lasted, memory.off_for = 0, 0, 0
-        surprise, persistence, grown, outside, lasted = 0.0, 0.0, 0.0, False, memory.lasted
+        opens = alarms[i] and not memory.lasted
+        memory.lasted += min(unnoticed[i], LONGEST_UNNOTICED)
+        surprise, persistence, outside, lasted = 0.0, 0.0, False, memory.lasted
         if scored[i]:
             deviation = min(abs(values[i] - expected[i]), 1e30)
             width = high[i] - expected[i] if values[i] > expected[i] else expected[i] - low[i]
-            outside = eligible[i] and deviation > width
             if eligible[i] and deviation > NEAREST * width:
                 surprise = _surprise(memory, deviation, width) - SHIFT_SHARE * shift[i]
-            if alarms[i]:
-                if not lasted or (eligible[i] and deviation > abs(memory.value - memory.expected)):
+            if not alarms[i]:
+                memory.width = _calm_width(memory, max(high[i] - expected[i], expected[i] - low[i]))
+            else:
+                width = min(width, memory.width or width)
+                if opens or (eligible[i] and deviation > abs(memory.value - memory.expected)):
                     memory.value, memory.expected = values[i], expected[i]
-                off = outside or (eligible[i] and excess[i] > 0)
-                level = _alarming(deviation, width, excess[i])
-                grown = GROWTH * math.log1p(memory.off_for / GROWTH_TIME) * off
-                persistence = _persist(memory, level if off else 0.0, steps[i]) + grown
+                outside = eligible[i] and deviation > width
+                if outside or (eligible[i] and excess[i] > 0):
+                    persistence = _persist(memory, _alarming(deviation, width, excess[i]), steps[i])
+                memory.lasted += max(steps[i], 1e-3)
             _remember(memory, deviation, steps[i])
         surprise = surprise if surprise >= LEAST_SURPRISE else 0.0
-        alarm, called = alarms[i] and ready[i], (times[i] - roll_call_second(series[i])) % ROLL_CALL < steps[i]
+        alarm, called = alarms[i] and ready[i], _answer(memory, series[i], times[i], steps[i], missed[i])
         established, memory.missed = missed[i] and not memory.missed, missed[i]
         if surprise > 0 or alarm or called or established or first[i]:
             each = out[count]
@@ -123,7 +134,7 @@ def weigh(memories: NDArray, samples: Arrays, results: Arrays, out: NDArray, pla
             each.value = memory.value if alarm and not outside else values[i]
             each.expected = memory.expected if alarm and not outside else expected[i]
             each.surprise, each.persistence = surprise, persistence if persistence >= LEAST_PERSISTENCE else 0.0
-            each.grown, each.excess, each.lasted, each.seconds_left = grown, excess[i], lasted, 0
+            each.excess, each.lasted, each.seconds_left = excess[i], lasted, 0
             each.kind, each.ready, each.established = JOINED if first[i] else SAMPLE, ready[i], established
             each.alarm, each.answers, each.pages_alone, each.group = alarm, called and missed[i], False, 0
             places[count] = i
@@ -132,9 +143,19 @@ def weigh(memories: NDArray, samples: Arrays, results: Arrays, out: NDArray, pla
 
 
 @inlined
-def roll_call_second(series: int) -> int:
-    """A series answers with its first sample from this second of each hour on."""
-    return (ROLL_CALL - np.int64(series % np.uint64(ROLL_CALL))) % ROLL_CALL  # pyright: ignore[reportReturnType]
+def is_called(series: int, time: float, step: float, hour: int) -> bool:
+    """Whether a series' moment in an hour has come by this sample. It comes early enough not to be skipped."""
+    return time - hour * HOUR >= min(series % np.uint64(ROLL_CALL), max(HOUR - 2 * step, 0))
+
+
+@inlined
+def _answer(memory: Record, series: int, time: float, step: float, missed: bool) -> bool:
+    """A series is counted at most once in an hour, however its samples jitter."""
+    hour = int(time // HOUR)
+    due = memory.called_hour != hour % 2**16 or (missed and not memory.counted)
+    if called := due and is_called(series, time, step, hour):
+        memory.called_hour, memory.counted = hour % 2**16, missed
+    return called
 
 
 @inlined
@@ -152,6 +173,12 @@ def _surprise(memory: Record, deviation: float, width: float) -> float:
 
 
 @inlined
+def _calm_width(memory: Record, width: float) -> float:
+    """The band of a series that never moves is a guess, so its own deviations may narrow it."""
+    return min(width, max(memory.peak, BAND_IN_RMS * memory.rms, width / NARROWEST))
+
+
+@inlined
 def _alarming(deviation: float, width: float, excess: float) -> float:
     """A score far above the threshold adds little, since models differ most there."""
     score = EXCESS_WEIGHT * math.log1p(max(excess, 0.0) / 2)
@@ -160,11 +187,13 @@ def _alarming(deviation: float, width: float, excess: float) -> float:
 
 @inlined
 def _persist(memory: Record, level: float, step: float) -> float:
-    """`level` is zero while the series is not off."""
-    memory.persistence = level + (memory.persistence - level) * math.exp(-step / BUILD_UP)
-    memory.lasted += max(step, 1e-3)
-    memory.off_for += step * (level > 0)
-    return min(memory.persistence, level)
+    """Take in a sample that is off."""
+    pause = memory.lasted - memory.off_at if memory.off_for else step
+    off = min(pause, max(step, BUILD_UP))
+    faded = memory.persistence * math.exp((off - pause) / BUILD_UP)
+    memory.persistence = level + (faded - level) * math.exp(-off / BUILD_UP)
+    memory.off_for, memory.off_at = memory.off_for + off, memory.lasted
+    return min(memory.persistence, level) + GROWTH * math.log1p(max(memory.off_for - step, 0) / GROWTH_TIME)
 
 
 @inlined

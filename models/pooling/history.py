@@ -1,4 +1,6 @@
-"""A group's own history: the typical hourly peak of its surprise, and its daily peaks for four weeks."""
+"""A group's own history: the typical hourly peak of its surprise, and four weeks of daily peaks."""
+
+from numpy.typing import NDArray
 
 from ..compiler.jit import Record, inlined, record
 
@@ -9,9 +11,11 @@ PEAK_UNIT = 0.125  # a peak is stored in one byte, where 0 is a time in which th
 # The typical hourly peak is a running mean. It starts high, so that a new group needs more, and once settled no
 # incident can raise it by much. A very calm group is given the least, or its first ripple would page.
 TYPICAL_HOURS = 168
-FIRST_TYPICAL, FIRST_HOURS = 4.0, 6
+FIRST_TYPICAL, FIRST_HOURS = 4.0, 12
 LEAST_TYPICAL, LARGEST_RISE = 0.75, 4.0
 
+# A peak is usual if this share of the days reach it, for surprise and for persistence, and at least so many.
+USUAL_SHARE, LASTING_SHARE, FEWEST_DAYS = 2 / 3, 1 / 2, 3
 CLEAR_RECORD = 1.5  # a healthy group sets a narrow record about once a month
 
 HISTORY = record(
@@ -21,6 +25,8 @@ HISTORY = record(
     this_hour="u1",
     today="u1",
     peaks=("u1", DAYS),  # from yesterday back
+    lasting_today="u1",  # the same for persistence
+    lasting=("u1", DAYS),
 )
 
 
@@ -38,16 +44,17 @@ def turn_to(history: Record, hour: int) -> bool:
         history.hours = 0
     for _ in range(min(passed, DAYS + 1)):
         for age in range(DAYS - 1, 0, -1):
-            history.peaks[age] = history.peaks[age - 1]
+            history.peaks[age], history.lasting[age] = history.peaks[age - 1], history.lasting[age - 1]
+        history.lasting[0], history.lasting_today = history.lasting_today, 0
         history.peaks[0], history.today = history.today, 0
     history.hour = hour
     return passed > 0
 
 
 @inlined
-def learn(history: Record, surprise: float, pooled: float) -> None:
-    """Persistence stays out of the hourly peaks, or one long alarm would blind the group for a week."""
-    history.this_hour, history.today = max(history.this_hour, _level(surprise)), max(history.today, _level(pooled))
+def learn(history: Record, surprise: float, persistence: float) -> None:
+    history.this_hour, history.today = max(history.this_hour, _level(surprise)), max(history.today, _level(surprise))
+    history.lasting_today = max(history.lasting_today, _level(persistence))
 
 
 @inlined
@@ -66,26 +73,29 @@ def typical_peak(history: Record) -> float:
 
 
 @inlined
-def days_reaching(history: Record, level: int) -> int:
+def days_reaching(peaks: NDArray, level: int) -> int:
     days = 0
     for age in range(DAYS):
-        days += history.peaks[age] >= level
+        days += peaks[age] >= level
     return days
 
 
 @inlined
-def usual_peak(history: Record) -> float:
-    """What the group reaches on two days in three. Incidents do not raise it, unless they come on most days."""
-    days, low, high = days_reaching(history, 1), 0, 255
-    while days and low < high:
+def usual_peak(peaks: NDArray, share: float) -> float:
+    """What the group reaches on this share of its days. Incidents do not raise it, unless they come as often."""
+    days, low, high = max(share * days_reaching(peaks, 1) - 1e-9, FEWEST_DAYS), 0, 255
+    while low < high:
         middle = (low + high + 1) // 2
-        low, high = (middle, high) if 3 * days_reaching(history, middle) >= 2 * days else (low, middle - 1)
+        low, high = (middle, high) if days_reaching(peaks, middle) >= days else (low, middle - 1)
     return low * PEAK_UNIT
 
 
 @inlined
 def days_above(history: Record, pooled: float) -> int:
     """The days that reached as much, or -1 if none came near."""
-    if not days_reaching(history, max(1, int((pooled - CLEAR_RECORD) / PEAK_UNIT))):
-        return -1
-    return days_reaching(history, _level(pooled))
+    near, days = False, 0
+    for age in range(DAYS):
+        peak = max(history.peaks[age], history.lasting[age])
+        near |= peak >= max(1, int((pooled - CLEAR_RECORD) / PEAK_UNIT))
+        days += peak >= _level(pooled)
+    return days if near else -1

@@ -21,7 +21,7 @@ LONGEST_SPAN = 15  # minutes; a sample counts for its step, up to this
 
 # To open an incident by itself, a group's strength must reach the bar. That rises with the fleet, since more groups
 # have more chances.
-LOWEST_BAR, BAR_SLOPE, FEW_GROUPS = 3.0, 1.35, 4
+LOWEST_BAR, BAR_SLOPE, FEW_GROUPS = 3.25, 1.2, 4
 # Strength is counted from a little below the group's usual daily peak, so that what it does on most days is no page.
 ALLOWANCE = 0.75
 # When the series of a small group move together, that is mostly one thing measured several times, such as a deploy's
@@ -29,6 +29,8 @@ ALLOWANCE = 0.75
 # allowance, since the daily peaks there are many different things. Between the two sizes, it is a mixture.
 FEW_SERIES, MANY_SERIES = 10, 30
 SURPRISE_BUILD_UP, LARGE_GROUP_ALLOWANCE = 180.0, 4.5
+LARGE_GROUP_DOUBT = 1.5  # what one series needs more there, since among many one is often off
+TEACHING_TIME = 7200.0  # seconds of an alarm that are learned, so that one outage of days does not become usual
 DISTURBED = 2.0  # the strength of several series at once that keeps an incident open
 # From this strength on, and this far above its usual daily peak, a group counts towards a crowd.
 UNUSUAL, ABOVE_USUAL = 1.5, 0.5
@@ -108,7 +110,7 @@ def pool(evidence: NDArray, lasts: NDArray, rows: NDArray, groups: NDArray, sinc
 
 @inlined
 def _pool_minute(group: Record, evidence: NDArray, lasts: NDArray, score: Record) -> bool:
-    roll, past, watched, running_out, persistence, level = group.roll, group.history, False, False, 0.0, 0.0
+    roll, past, watched, running_out, persistence, taught = group.roll, group.history, False, False, 0.0, 0.0
     score.news, score.certain, score.alarmed, score.step = False, False, False, 0.0
     has_lost = score.minute - roll.lost_at < LONGEST_SILENCE
     if score.minute // 60 != past.hour:
@@ -122,7 +124,8 @@ def _pool_minute(group: Record, evidence: NDArray, lasts: NDArray, score: Record
         if each.kind == RUNNING_OUT:
             running_out = True
         else:
-            persistence, level = max(persistence, each.persistence), max(level, each.persistence - each.grown)
+            persistence = max(persistence, each.persistence)
+            taught = max(taught, each.persistence if each.lasted < TEACHING_TIME else 0.0)
             score.news |= each.kind != SAMPLE and (each.kind != JOINED or roll.size_hour > 0)
         score.news |= each.established and has_lost
         score.alarmed |= each.alarm
@@ -136,7 +139,7 @@ def _pool_minute(group: Record, evidence: NDArray, lasts: NDArray, score: Record
         score.strength = max(score.strength, CERTAIN_STRENGTH)
         score.recurrences = history.days_above(past, max(surprise, persistence, CERTAIN_STRENGTH + score.usual))
     if watched:
-        history.learn(past, surprise, max(surprise, level))
+        history.learn(past, surprise, taught)
     return score.together >= DISTURBED or score.unusual or score.alarmed or score.first_today or score.news
 
 
@@ -145,13 +148,17 @@ def _compare(past: Record, surprise: float, persistence: float, score: Record) -
     pooled, typical = max(surprise, persistence), history.typical_peak(past)
     score.strength, score.together, score.usual, score.unusual = pooled - typical, surprise - typical, typical, False
     if score.strength >= UNUSUAL or score.certain or score.news:
-        usual = history.usual_peak(past)
-        allowance = ALLOWANCE + _largeness(score.alive) * (LARGE_GROUP_ALLOWANCE - ALLOWANCE)
+        usual = history.usual_peak(past.peaks, history.USUAL_SHARE)
+        lasting = history.usual_peak(past.lasting, history.LASTING_SHARE)
+        largeness = _largeness(score.alive)
+        allowance = ALLOWANCE + largeness * (LARGE_GROUP_ALLOWANCE - ALLOWANCE)
         score.together = surprise - max(typical, usual - allowance)
-        score.usual = max(typical, usual - ALLOWANCE)
-        score.unusual = score.strength >= UNUSUAL and pooled >= usual + ABOVE_USUAL
+        score.usual = max(typical, max(lasting, usual + largeness * LARGE_GROUP_DOUBT) - ALLOWANCE)
+        score.unusual = score.strength >= UNUSUAL and (
+            surprise >= usual + ABOVE_USUAL or persistence >= max(lasting + ABOVE_USUAL, typical + UNUSUAL)
+        )
         score.strength = max(score.together, persistence - score.usual)
-        score.recurrences, score.days = history.days_above(past, pooled), history.days_reaching(past, 1)
+        score.recurrences, score.days = history.days_above(past, pooled), history.days_reaching(past.peaks, 1)
 
 
 @inlined

@@ -4,7 +4,7 @@ The hourly roll call counts them afresh, so no restart or change of the settings
 """
 
 from ..compiler.jit import Record, inlined, record
-from .evidence import JOINED, ROLL_CALL, SAMPLE, SILENT, roll_call_second
+from .evidence import JOINED, SAMPLE, SILENT, is_called
 
 STAYED = 1440  # minutes without a break; a group that never lasted so long is one that comes and goes
 BREAK = 120  # minutes, beyond two steps, in which no series answered
@@ -35,20 +35,12 @@ def note(roll: Record, each: Record) -> None:
         roll.answers += each.answers
         roll.heard_at = each.minute
         roll.stayed |= each.minute - roll.since >= STAYED
-    elif each.kind == SILENT:
-        roll.size -= roll.size > 0 and _answered(each, roll.size_hour)
-        roll.answers -= roll.answers > 0 and _answered(each, each.minute // 60)
+    elif each.kind == SILENT:  # take it out of the counts that it was in
+        roll.size -= roll.size > 0 and is_called(each.series, each.time, each.step, roll.size_hour)
+        roll.answers -= roll.answers > 0 and is_called(each.series, each.time, each.step, each.minute // 60)
         roll.lost_at = each.minute
 
 
 @inlined
 def alive(roll: Record) -> int:
     return max(roll.size, roll.answers)
-
-
-@inlined
-def _answered(silent: Record, hour: int) -> bool:
-    """Whether a series that has fallen silent was still there to be counted in that hour."""
-    second = roll_call_second(silent.series)
-    with_first_sample = second + silent.step > ROLL_CALL  # the answer to the hour before
-    return silent.time >= hour * ROLL_CALL + (0 if with_first_sample else second)

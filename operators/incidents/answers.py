@@ -1,7 +1,7 @@
 """What people have said about incidents, and how that reaches a running `group`. It changes pages, never a score."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, Protocol
@@ -25,20 +25,19 @@ class Answer:
     incident: Mapping[str, Any] | None = None
 
     @cached_property
-    def selects(self) -> Any:
+    def selects(self) -> Callable[[str], bool]:
         """Tells whether a series' key fits the selector."""
         return selector(self.selector)
 
     def is_like(self, incident: Incident) -> bool:
-        """Whether an incident has no group and no metric that the answered one did not have."""
-        known = self.incident or {"groups": [], "members": []}
-        names = {split_key(member["series"])[0] for member in known["members"]}
-        return (
-            all(group in known["groups"] for group in incident.groups)
-            and incident.group_count <= known["group_count"]
-            and all(split_key(member.series)[0] in names for member in incident.members)
-            and _is_silence(known["members"][0]["value"]) == _is_silence(incident.members[0].value)
-        )
+        """Whether an incident has no group, and no metric and direction, that the answered one did not have."""
+        known = self.incident
+        if not known or incident.group_count > known["group_count"]:
+            return False
+        if any(group not in known["groups"] for group in incident.groups):
+            return False
+        seen = {(split_key(member["series"])[0], member["direction"]) for member in known["members"]}
+        return all((split_key(member.series)[0], member.direction) in seen for member in incident.members)
 
     @property
     def strength(self) -> float:
@@ -64,7 +63,9 @@ class StandingAnswers:
             return None
         if all(self.muted(member.series) for member in incident.members):
             return "mute"
-        noise, real = ([each.strength for each in self.of_kind(kind) if each.is_like(incident)] for kind in _LABELS)
+        noise, real = (
+            [each.strength for each in self.of_kind(kind) if each.is_like(incident)] for kind in ("noise", "real")
+        )
         needed = min([max(noise, default=-math.inf) + CLEARLY_STRONGER, *real])
         return "noise" if round(incident.strength, 2) < needed else None
 
@@ -81,13 +82,6 @@ class StandingAnswers:
             for each in self.of_kind("noise")
             if each.incident and group in each.incident["groups"]
         ]
-
-
-_LABELS = ("noise", "real")
-
-
-def _is_silence(value: float | None) -> bool:
-    return value is None
 
 
 class GroupFacts(Protocol):

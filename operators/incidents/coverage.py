@@ -62,9 +62,6 @@ class GroupCoverage:
         return GroupTable(groups[rows], *counts, np.maximum(last[rows], 0), keys[rows], alone)
 
 
-Coverage = GroupCoverage
-
-
 def merged(tables: Sequence[GroupTable]) -> GroupTable:
     whole = GroupTable(*map(np.concatenate, zip(GroupTable.of({}), *tables, strict=True)))
     ids, firsts, rows = np.unique(whole.ids, return_index=True, return_inverse=True)

@@ -13,7 +13,7 @@ from ..data.series_key import split_key
 from .calls import CallGraph
 from .candidate import GroupCandidate, Observation, traits_of
 from .membership import NAME, Identity, Trait
-from .ranking import cause_first, trouble
+from .ranking import cause_first
 from .upgrade import upgraded_incident
 from .wording import summary
 
@@ -124,8 +124,7 @@ class OpenIncident:
         self.ends = max(self.until.values())
 
     def event(self, state: Literal["firing", "updated", "resolved"], time: float, calls: CallGraph) -> Incident:
-        troubles = {group: trouble(listed) for group, listed in self.observations.items()}
-        ranked, identities = cause_first(troubles, self.identities, calls), self.identities
+        ranked, identities = cause_first(self.observations, self.identities, calls), self.identities
         others = sorted((each for group in ranked for each in self.observations[group][1:]), key=_heaviest)
         firsts = [self.observations[group][0] for group in ranked]
         members = tuple(map(_member, firsts + others[: MOST_MEMBERS - len(firsts)]))

@@ -55,10 +55,11 @@ class Relations:
     def _chance(self, candidate: GroupCandidate, incident: OpenIncident, strong: bool) -> float:
         gap = max(incident.first_onset - candidate.onset, candidate.onset - incident.last_onset, 0)
         step, fleet = max(candidate.score.step, 60), self._fleet
-        if gap <= max(SAME, step) and self._is_linked(candidate, incident, gap <= max(CALLING, step)):
+        slack = step - 60  # an onset is known only to within a step
+        if gap <= SAME + slack and self._is_linked(candidate, incident, gap <= CALLING + slack):
             return 0.0
-        circles = [EVERYTHING] if strong and gap <= max(UNRELATED, step) else []
-        if gap <= max(LABELLED, step) and (strong or len(incident.until) > 1):
+        circles = [EVERYTHING] if strong and gap <= UNRELATED + slack else []
+        if gap <= LABELLED + slack and (strong or len(incident.until) > 1):
             circles += filter(fleet.is_telling, candidate.traits & incident.marks)
         expected = fleet.onset_rate(candidate.score.minute) * (gap + step) / 60
         return min((expected * fleet.share(each) / max(self._sharing[each], 1) for each in circles), default=math.inf)

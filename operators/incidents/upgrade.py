@@ -12,6 +12,8 @@ from ...models.pooling.history import DAYS
 def upgraded_groups(saved: Saved, layout: Layout) -> NDArray:
     groups = layout.load(saved)
     if "missing" in (old := stored_fields(saved)):
+        past = groups["history"]
+        past["lasting"], past["lasting_today"] = past["peaks"], past["today"]  # they were one
         roll, hour = groups["roll"], groups["history"]["hour"]
         roll["size"] = np.maximum(old["size"], old["answers"]).astype(int) - np.where(old["silent"], old["missing"], 0)
         roll["size"] = np.maximum(roll["size"], 0)
@@ -41,4 +43,8 @@ def upgraded_incident(state: dict[str, Any]) -> dict[str, Any]:
         return state
     kept = {name: each for name, each in state.items() if name not in ("grew", "widespread", "sightings")}
     onsets = {"first_onset": state["started_at"], "last_onset": 60.0 * state["grew"]}
-    return kept | onsets | {"observations": state["sightings"], "marks": set(state["traits"])}
+    return (
+        kept
+        | onsets
+        | {"observations": state["sightings"], "marks": set(state["traits"]), "disturbed_until": state["ends"]}
+    )

@@ -41,7 +41,7 @@ class EvidenceCollector:
         if (lacking := len(self._roster.names) - len(self._memories)) > 0:
             self._memories = np.concatenate([self._memories, np.zeros(lacking, MEMORY)], dtype=MEMORY)
         excess = scored.score[0] - thresholds[chosen] - shifts
-        inputs = rows, self._roster.ids_by_row()[rows], times, excess, shifts, missed
+        inputs = rows, self._roster.ids_by_row()[rows], times, excess, shifts, missed, unnoticed_for(times, scored)
         band = scored.value, scored.expected, scored.low, scored.high
         results = scored.scored, *band, scored.alarm[0], scored.step, scored.first, scored.ready, scored.eligible
         records, places = np.empty(len(rows), EVIDENCE), np.empty(len(rows), np.int64)
@@ -101,3 +101,12 @@ class EvidenceCollector:
                 records["minute"][late] = (records["time"][late] + (policy.options.step or 0) / 2) // 60
         self._records.append(records)
         self._names.append(self._roster.names[rows])
+
+
+def unnoticed_for(times: NDArray[np.float64], scored: Scored) -> NDArray[np.float64]:
+    """For each sample that opens an alarm, how long before it the change began."""
+    seconds = np.zeros(len(times))
+    for change in scored.changes:
+        if change.lane == 0 and change.firing and change.comparison:
+            seconds[change.index] = max(times[change.index] - change.comparison.since, 0)
+    return seconds

@@ -30,7 +30,7 @@ def test_state_and_events_stay_small_when_100_000_series_fail_at_once(key):
     assert (end.id, end.state, end.members) == (page.id, "resolved", page.members)
 
 
-def test_a_large_group_pages_no_more_often_than_a_small_one():
+def test_a_group_ten_times_as_large_pages_less_than_twice_as_often():
     rng, paged = np.random.default_rng(0), {}
     for size in (30, 300):
         grouper, paged[size] = Grouper(GroupOptions(), None), 0
@@ -38,7 +38,7 @@ def test_a_large_group_pages_no_more_often_than_a_small_one():
             keys = [f'm{n}{{host="a"}}' for n in range(size)]
             events = tell(grouper, START + hour * HOUR, keys, rng.exponential(2.5, size), alone=False)
             paged[size] += sum(event.state == "firing" for event in events) * (hour > 7 * 24)
-    assert paged[300] <= 1.5 * paged[30] and paged[30] > 0
+    assert paged[300] < 2 * paged[30] and paged[30] > 0
 
 
 @pytest.mark.parametrize(

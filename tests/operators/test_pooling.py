@@ -1,7 +1,7 @@
 """The kernels that weigh samples and pool them by group, against a naive reading of their formulas."""
 
 from collections import defaultdict
-from math import exp, log, log1p
+from math import ceil, exp, log, log1p
 
 import numpy as np
 import pytest
@@ -17,14 +17,18 @@ from support.streams import DAY, HOUR, START
 
 def naive_weights(deviations, alarms, step):
     """Surprise and persistence of each sample of a series whose band is 1 wide and score is at the threshold."""
-    mean_square, peak, level, off_for = 0, 0, 0, 0
+    mean_square, peak, width, off, level, off_for = 0, 0, 1, [], 0, 0
     for count, (deviation, alarm) in enumerate(zip(deviations, alarms, strict=True)):
         scales = (mean_square**0.5, peak) if count >= e.FIRST_SAMPLES else (1 / e.BAND_IN_RMS, 1)
-        surprise = 2 * log(deviation / scales[0]) + log(deviation / scales[1]) - e.COMMONPLACE
-        aim = e.ALARMING + e.DISTANCE_WEIGHT * log(deviation) if alarm and deviation > 1 else 0
-        level = aim + (level - aim) * exp(-step / e.BUILD_UP) if alarm else 0
-        persistence = min(level, aim) + e.GROWTH * log1p(off_for / e.GROWTH_TIME) if aim else 0
-        off_for = off_for + step * bool(aim) if alarm else 0
+        surprise, persistence = 2 * log(deviation / scales[0]) + log(deviation / scales[1]) - e.COMMONPLACE, 0
+        if not alarm:
+            width, off, level, off_for = min(1, max(peak, e.BAND_IN_RMS * mean_square**0.5)), [], 0, 0
+        elif deviation > width:
+            pause = step * (count - off[-1] if off else 1)
+            counted, aim = min(pause, e.BUILD_UP), e.ALARMING + e.DISTANCE_WEIGHT * log(deviation / width)
+            level = level * exp(-pause / e.BUILD_UP) + aim * (1 - exp(-counted / e.BUILD_UP))
+            off, off_for = [*off, count], off_for + counted
+            persistence = min(level, aim) + e.GROWTH * log1p((off_for - step) / e.GROWTH_TIME)
         telling = surprise >= e.LEAST_SURPRISE and deviation > e.NEAREST
         yield surprise * telling, persistence * (persistence >= e.LEAST_PERSISTENCE)
         mean_square = np.mean(np.square(deviations[: count + 1]))
@@ -35,16 +39,16 @@ def naive_weights(deviations, alarms, step):
 def test_the_weights_of_a_series(step):
     count, rng = 1000, np.random.default_rng(step)
     alarms = np.arange(count) % 300 > 250
-    values = rng.normal(0, 0.3, count) + alarms * rng.uniform(0, 8, count)
+    values = rng.normal(0, 0.2, count) + alarms * rng.uniform(0, 8, count)
     times, zero, one, yes = START + step * np.arange(1.0 * count), np.zeros(count), np.ones(count), np.ones(count, bool)
-    samples = np.zeros(count, np.int64), np.ones(count, np.uint64), times, zero, zero, yes
+    samples = np.zeros(count, np.int64), np.ones(count, np.uint64), times, zero, zero, yes, zero
     results = yes, values, zero, -one, one, alarms, step * one, ~yes, yes, yes
     out, places = np.zeros(count, e.EVIDENCE), np.zeros(count, np.int64)
     written = e.weigh(np.zeros(1, e.MEMORY), samples, results, out, places)
     records, found = out[:written], np.zeros((count, 2))
     found[places[:written]] = np.c_[records["surprise"], records["persistence"]]
     assert found == pytest.approx(np.array([*naive_weights(np.abs(values), alarms, step)]), abs=1e-3)
-    assert (np.abs(records["value"][records["persistence"] > 0]) > 1).all(), "what it reports is off"
+    assert (np.abs(records["value"][records["persistence"] > 0]) > 0.7).all(), "what it reports is off"
 
 
 def naive_surprise(by_series):
@@ -56,11 +60,17 @@ def stored(peak):
     return min(int(peak / h.PEAK_UNIT), 254) * h.PEAK_UNIT
 
 
+def usual_peak(days, today, share):
+    peaks = sorted((stored(peak) + h.PEAK_UNIT for day, peak in days.items() if day < today), reverse=True)
+    needed = max(ceil(share * len(peaks)), h.FEWEST_DAYS)
+    return peaks[needed - 1] if needed <= len(peaks) else 0
+
+
 def naive_strengths(minutes, size, step):
     """`minutes` maps each minute with evidence to the surprise and persistence of its series. It keeps everything."""
     largeness = np.clip(log(size / p.FEW_SERIES) / log(p.MANY_SERIES / p.FEW_SERIES), 0, 1)
     kept, built = (1 - min(step / p.SURPRISE_BUILD_UP, 1)) * (1 - largeness), []
-    hours, days, latest = defaultdict(float), defaultdict(float), {}
+    hours, days, lasting_days, latest = defaultdict(float), defaultdict(float), defaultdict(float), {}
     for minute, weights in minutes.items():
         for series in np.flatnonzero(weights.any(1)):
             latest[series] = minute, weights[series, 0]
@@ -71,13 +81,12 @@ def naive_strengths(minutes, size, step):
         past_hours = [stored(peak) for hour, peak in hours.items() if hour < minute // 60]
         mean = (h.FIRST_HOURS * h.FIRST_TYPICAL + sum(past_hours)) / (h.FIRST_HOURS + len(past_hours))
         typical, persistence = max(mean, h.LEAST_TYPICAL), weights[:, 1].max()
-        peaks = sorted(stored(peak) + h.PEAK_UNIT for day, peak in days.items() if day < minute // 1440)
-        usual = peaks[len(peaks) // 3] if peaks else 0
+        usual = usual_peak(days, today := minute // 1440, h.USUAL_SHARE)
+        lasting = max(usual_peak(lasting_days, today, h.LASTING_SHARE), usual + largeness * p.LARGE_GROUP_DOUBT)
         allowance = p.ALLOWANCE + largeness * (p.LARGE_GROUP_ALLOWANCE - p.ALLOWANCE)
-        strength = max(surprise - max(typical, usual - allowance), persistence - max(typical, usual - p.ALLOWANCE))
-        yield minute, strength
+        yield minute, max(surprise - max(typical, usual - allowance), persistence - max(typical, lasting - p.ALLOWANCE))
         hours[minute // 60] = max(hours[minute // 60], surprise)
-        days[minute // 1440] = max(days[minute // 1440], surprise, persistence)
+        days[today], lasting_days[today] = max(days[today], surprise), max(lasting_days[today], persistence)
 
 
 @pytest.mark.parametrize(("size", "step"), [(3, 60), (4, 300), (17, 60), (40, 60)])

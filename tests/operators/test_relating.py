@@ -2,8 +2,10 @@
 
 import pytest
 
-from hurstwatch.models.pooling.evidence import CALL, SETTLED
+from hurstwatch.models.pooling.evidence import CALL, SETTLED, SILENT
 from hurstwatch.operators import Member
+from hurstwatch.operators.data.stored import seal, unseal
+from hurstwatch.operators.incidents.grouper import Grouper
 from support.evidence import Grouping
 from support.fleets import pages
 
@@ -63,6 +65,14 @@ def test_a_slow_cascade_is_one_incident_led_by_the_deepest_service_that_is_unwel
     assert events[-1].members[0].series == CHECKOUT
 
 
+def test_a_service_that_only_gets_fewer_calls_is_no_cause_and_a_dead_one_is():
+    requests = 'requests_per_second{service="payments"}'
+    system = Grouping(SERVICES, calls=CALLS)
+    assert order(*system.run(1, {CHECKOUT: 9, requests: 14}, value=[5, 0])) == ["checkout", "payments"]
+    system.run(60), system.run(3, {FRONTEND: 20})
+    assert order(*system.run(1, {SEARCH: 0}, kind=SILENT, alarm=False)) == ["search", "frontend"]
+
+
 def test_with_no_graph_or_with_calls_both_ways_the_highest_score_leads():
     for calls in ({}, {"frontend": ["checkout"], "checkout": ["frontend"]}):
         assert order(*Grouping(SERVICES, calls=calls).run(1, {CHECKOUT: 10, FRONTEND: 14})) == ["frontend", "checkout"]
@@ -97,3 +107,24 @@ def test_the_reason_is_that_of_the_worst_member(settled, reason):
     system.run(5, {SEARCH: 12, MAILER: 8})
     system.run(1, {settled: 0}, kind=SETTLED, alarm=False)
     assert [event.to_dict()["reason"] for event in system.run(40)] == [reason]
+
+
+def test_one_outage_of_days_does_not_become_usual():
+    system = Grouping(SERVICES)
+    for _ in range(20):
+        system.run(1, {SEARCH: 20})
+        system.now += 86_400 - 60
+    system.run(1)
+    assert pages(system.run(1, {SEARCH: 9}))
+
+
+def test_a_group_that_gains_its_namespace_at_the_upgrade_keeps_its_history_and_its_incident():
+    system = Grouping([SEARCH])  # its id is the one that state format 2 gave to the key below
+    (page,) = system.run(5, {SEARCH: 12})
+    state = unseal(system.grouper.snapshot())
+    del state["jury"]["adopt_until"]
+    system.grouper = Grouper(system.options, seal(state))
+    key = 'latency{namespace="shop",service="search"}'
+    events = system.run(90, {key: 12}) + system.run(60) + system.run(1, {key: 12})
+    assert [(event.id == page.id, event.state) for event in events[-2:]] == [(True, "resolved"), (False, "firing")]
+    assert len(pages(events)) == 1 and events[-1].history_days == 14

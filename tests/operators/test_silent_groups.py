@@ -1,5 +1,6 @@
 """Which series that stop are an outage, and which are a fleet that changes its size."""
 
+import numpy as np
 import pytest
 
 from hurstwatch.operators import Rule, Sample
@@ -21,6 +22,15 @@ def living(*hours, names=("cpu",), step=300, **labels):
 def paged_hours(*series, size=20_000, **options):
     events = incidents_in(in_time_order(living(0, END, service="other"), *series), size, **options)
     return [round((page.timestamp - START) / HOUR) for page in pages(events)]
+
+
+@pytest.mark.parametrize("step", [60, 900, 3600])
+def test_each_host_with_one_jittering_series_pages_whenever_it_dies(step):
+    rng = np.random.default_rng(step)
+    series = [living(0, 30 + n * 0.37, step=step, host=f"h{n}") for n in range(40)]
+    jittered = [[each._replace(timestamp=each.timestamp + rng.uniform(0, step / 4)) for each in one] for one in series]
+    events = incidents_in(in_time_order(living(0, 55, step=60, host="other"), *jittered))
+    assert len({group["host"] for event in events for group in event.groups}) == 40
 
 
 def test_series_that_cannot_fall_silent_do_not_count_towards_the_half():

@@ -11,7 +11,7 @@ from hurstwatch.models import load_model
 from hurstwatch.operators import DetectOptions, Event, Sample, Samples
 from hurstwatch.operators.detection import detect
 from hurstwatch.operators.ordering.stamping import stamp
-from hurstwatch.operators.shards.lineup import Lineup
+from hurstwatch.operators.shards.schedule import ModelSchedule
 from hurstwatch.operators.shards.shard import Engine
 
 START = 1_767_225_600  # 2026-01-01, a Thursday
@@ -89,6 +89,6 @@ def result_of(found, engine) -> Result:
 
 
 def detect_in(items, batch_size=1000, lineup=None, **options) -> Result:
-    found, engine = [], Engine(lineup or Lineup.of(load_model("default")), DetectOptions(**options))
+    found, engine = [], Engine(lineup or ModelSchedule.of(load_model("default")), DetectOptions(**options))
     run_main(flow_over(items, engine, found, batch_size))
     return result_of(found, engine)

@@ -126,7 +126,7 @@ def weigh(memories: NDArray, samples: Arrays, results: Arrays, out: NDArray, pla
                 memory.lasted += max(steps[i], 1e-3)
             _remember(memory, deviation, steps[i])
         surprise = surprise if surprise >= LEAST_SURPRISE else 0.0
-        alarm, called = alarms[i] and ready[i], _answer(memory, series[i], times[i], steps[i], missed[i])
+        alarm, called = alarms[i], _answer(memory, series[i], times[i], steps[i], missed[i])
         established, memory.missed = missed[i] and not memory.missed, missed[i]
         if surprise > 0 or alarm or called or established or first[i]:
             each = out[count]

@@ -129,7 +129,7 @@ def _pool_minute(group: Record, evidence: NDArray, lasts: NDArray, score: Record
             score.news |= each.kind != SAMPLE and (each.kind != JOINED or roll.size_hour > 0)
         score.news |= each.established and has_lost
         score.alarmed |= each.alarm
-        score.certain |= each.alarm and each.pages_alone
+        score.certain |= each.alarm and each.pages_alone and each.ready
         score.step = max(score.step, each.step if each.surprise > 0 or each.alarm else 0.0)
     score.certain |= running_out
     score.alive, score.since, score.stayed = roll_call.alive(roll), roll.since, roll.stayed

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from bytewax.operators import StatefulBatchLogic
 
+from ...models.pooling.pool import bar_for
 from ..config.grouping import GroupOptions
 from ..data.events import Evidence
 from ..data.incident import YOUNG_DAYS
@@ -96,8 +97,14 @@ class Grouper(StatefulBatchLogic[Evidence, Change, Sealed]):
             "its group has not yet stayed for a day, so it may fall silent with no page": not (stays or alone),
             f"its group loses up to {routine:.0%} of its series on most days, which is no page": routine > 0,
         }
-        answered = self._answers.sentences(key, self._membership.labels_of(key, alone))
-        return answered + [sentence for sentence, holds in reasons.items() if holds]
+        said = self._answers.sentences(key, self._membership.labels_of(key, alone))
+        if (score := self._tracker.alarming.get(group)) and not own:
+            bar = bar_for(self._tracker.fleet.size)
+            said.append(
+                f"its group's strength is {score.strength:.1f}, and a page needs {bar:.1f}: "
+                "the trouble is still brief or slight, or the group has as much on most days"
+            )
+        return said + [sentence for sentence, holds in reasons.items() if holds]
 
     def _follow_answers(self) -> Iterator[Change]:
         """Look at the open incidents again whenever the answers or the time have changed."""

@@ -19,8 +19,8 @@ from .relating import SAME, Relations, crowded
 from .silent_groups import SilentGroups
 
 # A group stays in its incident until it has been calm for this many minutes, and this many of its steps. An alarm has
-# been calm for a while when it closes, so the incident outlasts it only by those steps.
-CALM_MINUTES, CALM_STEPS = 30, 3
+# been calm for a while when it closes, so it holds the incident only long enough to bridge a gap in its samples.
+CALM_MINUTES, CALM_STEPS, ALARM_MINUTES = 30, 3, 15
 
 
 class Tracker:
@@ -36,6 +36,7 @@ class Tracker:
         self.calls = CallGraph(calls, state.get("calls"))
         self.incidents = [OpenIncident.resume(each) for each in state.get("cases", ())]
         self.muted: Muted = lambda _: False
+        self.alarming: dict[int, GroupScore] = {}  # the last score of each group with an open alarm, only to explain
 
     def state(self) -> dict[str, Any]:
         return {
@@ -53,6 +54,7 @@ class Tracker:
             yield from self._end_incidents(minute)
             yield from self._follow_minute(minute, list(scores), pooled)
         yield from self._end_incidents(pooled.until)
+        self.alarming = {group: each for group, each in self.alarming.items() if _calm_from(each, 0) > pooled.until}
 
     def forget_trouble(self) -> None:
         self.incidents = []
@@ -70,6 +72,8 @@ class Tracker:
     def _follow_minute(self, minute: int, scores: list[GroupScore], pooled: Pooled) -> Iterator[Incident]:
         self.calls.turn_to(minute // MINUTES_A_DAY)
         for score in scores:
+            if score.alarmed:
+                self.alarming[score.group] = score
             if score.first_today:
                 self.fleet.count(minute, traits_of(pooled.names[score.fresh], _is_alone(score, pooled)))
         before, bar = {incident.id: incident.extent() for incident in self.incidents}, bar_for(self.fleet.size)
@@ -107,7 +111,7 @@ class Tracker:
             yield from self._follow_news(score, pooled, holding)
         for incident in holding:
             if score.alarmed and not incident.series.isdisjoint(records["series"][records["alarm"]].tolist()):
-                incident.prolong(score.group, _calm_from(score, CALM_STEPS))
+                incident.prolong(score.group, _calm_from(score, ALARM_MINUTES))
         if score.certain or score.unusual or score.strength >= bar:
             yield candidate_of(score, pooled, self._membership)
 
@@ -122,8 +126,8 @@ class Tracker:
             yield GroupCandidate(outcome.score, outcome.observations, self._membership, alone)
         elif outcome and outcome.ended:
             for incident in holding:
-                incident.until[score.group] = min(incident.until[score.group], _calm_from(score))
-                incident.reason = outcome.ended
+                if incident.until[score.group] > _calm_from(score):
+                    incident.until[score.group], incident.reason = _calm_from(score), outcome.ended
 
     def _keep(self, candidate: GroupCandidate, holding: list[OpenIncident], bar: float) -> GroupCandidate | None:
         """Add it to its group's open incidents. Returns what is left: all of it, or trouble that began much later."""
@@ -143,15 +147,18 @@ class Tracker:
         crowd = crowded(weak, self.fleet)
         strong += [candidate for candidate in weak if candidate.score.group in crowd]
         relations, before = Relations(strong, self.fleet, self.calls), len(self.incidents)
-        for candidate in strong:
-            if not (incident := relations.closest(candidate, self._joinable(candidate), strong=True)):
-                self.incidents.append(incident := OpenIncident.begin(candidate))
-            self._take(incident, candidate)
-        for candidate in weak if self.incidents else ():
-            if candidate.score.group not in crowd and (
-                incident := relations.closest(candidate, self._joinable(candidate), strong=False)
-            ):
-                self._take(incident, candidate)
+        placed: dict[int, OpenIncident] = {}  # a group may both deviate and fall silent
+        for is_strong, candidates in (
+            (True, strong),
+            (False, [each for each in weak if each.score.group not in crowd]),
+        ):
+            for candidate in candidates:
+                group = candidate.score.group
+                incident = placed.get(group) or relations.closest(candidate, self._joinable(candidate), is_strong)
+                if is_strong and not incident:
+                    self.incidents.append(incident := OpenIncident.begin(candidate))
+                if incident:
+                    self._take(placed.setdefault(group, incident), candidate)
         if len(self.incidents) > before:
             self.fleet.note_onset(minute)
 
@@ -159,14 +166,15 @@ class Tracker:
         """What is muted and what is not stay apart, so that a mute neither hides other trouble nor leaks into it."""
         muted, group = all(self.muted(each.series) for each in candidate.observations), candidate.score.group
         for incident in self.incidents:
-            if incident.holds(group, candidate.score.minute) and incident.opened < candidate.score.minute:
-                continue  # it is new trouble
-            if muted == all(self.muted(each.series) for each in incident.listed()):
+            left_behind = incident.holds(group, candidate.score.minute)  # this is the group's new trouble
+            if not left_behind and muted == all(self.muted(each.series) for each in incident.listed()):
                 yield incident
 
     def _take(self, incident: OpenIncident, candidate: GroupCandidate) -> None:
         score = candidate.score
-        calm = _calm_from(score, CALM_STEPS if score.alarmed else CALM_MINUTES)
+        calm = _calm_from(score, ALARM_MINUTES if score.alarmed else CALM_MINUTES)
+        if candidate.silent:
+            incident.reason = "evicted"  # unless it is heard from again
         incident.take(candidate, score.minute + LONGEST_SILENCE if candidate.silent else calm, self.muted)
 
 

@@ -111,6 +111,12 @@ def test_what_was_called_real_is_not_held_back_as_noise(system):
     assert pages(system.run(1, {LATENCY: 10.5}))
 
 
+def test_explain_says_when_an_alarm_is_too_slight_to_page(system):
+    assert system.control.why_no_page(LATENCY) == [] and system.run(2, {LATENCY: 3}) == []
+    assert "and a page needs" in system.control.why_no_page(LATENCY)[0]
+    assert system.run(1, {LATENCY: 12}) and system.control.why_no_page(LATENCY) == []
+
+
 def test_coverage_says_whose_death_would_page():
     late = [each for each in hosts(3, 2, 2, [Fault("web-2", 0, nan, 40)]) if each.timestamp < START + 2 * DAY]
     options = DetectOptions(rules=(Rule(labels={"host": "web-1"}, silence="ignore"),))

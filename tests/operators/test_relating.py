@@ -2,7 +2,7 @@
 
 import pytest
 
-from hurstwatch.models.pooling.evidence import CALL, SETTLED, SILENT
+from hurstwatch.models.pooling.evidence import CALL, SAMPLE, SETTLED, SILENT
 from hurstwatch.operators import Member
 from hurstwatch.operators.data.stored import seal, unseal
 from hurstwatch.operators.incidents.grouper import Grouper
@@ -128,3 +128,17 @@ def test_a_group_that_gains_its_namespace_at_the_upgrade_keeps_its_history_and_i
     events = system.run(90, {key: 12}) + system.run(60) + system.run(1, {key: 12})
     assert [(event.id == page.id, event.state) for event in events[-2:]] == [(True, "resolved"), (False, "firing")]
     assert len(pages(events)) == 1 and events[-1].history_days == 14
+
+
+def test_a_gap_in_the_samples_does_not_split_an_incident():
+    system = Grouping(SERVICES)
+    assert [event.state for event in system.run(3, {SEARCH: 9}) + system.run(12) + system.run(3, {SEARCH: 9})] == [
+        "firing"
+    ]
+
+
+def test_a_group_that_deviates_and_falls_silent_in_one_minute_joins_once():
+    system, errors = Grouping(SERVICES), 'errors{service="mailer"}'
+    system.run(2, {SEARCH: 12})
+    events = system.run(1, {MAILER: 0, errors: 12}, kind=[SILENT, SAMPLE], alarm=[False, True])
+    assert [(event.state, event.member_count) for event in events] == [("updated", 3)]

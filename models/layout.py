@@ -61,7 +61,8 @@ class Layout:
         if path in self.axes:
             places = _places(self.axes[path], stored["axes"][path])
             values = values.reshape(len(values), -1, len(stored["axes"][path]))[..., places]
-            values = np.where(places >= 0, values, self.starts.get(path, 0)).reshape(len(values), -1)
+            values = np.where(places >= 0, values, self.starts.get(path, 0))
+            values = values.reshape(target.shape) if values.size == target.size else values
         if values.shape != target.shape or not np.can_cast(values.dtype, target.dtype, "same_kind"):
             raise HurstwatchError(
                 f"the saved field {path} has another shape or type, and this release has no migration"

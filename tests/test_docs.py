@@ -3,6 +3,7 @@
 import ast
 import inspect
 import re
+from math import inf
 from pathlib import Path
 
 import pytest
@@ -16,6 +17,7 @@ ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
 API = (DOCS / "python-api.md").read_text()
+UNDOCUMENTED = {"engine", "shelf", "control"}  # the job passes them to its operators
 PUBLIC = [(package, name) for package in (hurstwatch.models, hurstwatch.operators) for name in package.__all__]
 
 
@@ -64,9 +66,15 @@ def test_the_commands_that_are_shown_have_their_flags(page):
 def test_the_api_page_has_every_public_name_with_its_real_parameters(package, name):
     assert re.search(rf"`{name}[`(]", API)
     for signature in re.findall(rf"^\| `({name}\(.*?\))` \|", API, re.MULTILINE):
-        arguments = ast.parse(f"def {signature}: ...").body[0].args
-        shown = [argument.arg for argument in arguments.args + arguments.kwonlyargs]
-        assert shown == list(inspect.signature(getattr(package, name)).parameters)[: len(shown)]
+        function = ast.parse(f"def {signature}: ...").body[0].args
+        shown = [argument.arg for argument in function.args + function.kwonlyargs]
+        real = inspect.signature(getattr(package, name)).parameters
+        assert shown == [each for each in real if each not in UNDOCUMENTED]
+        defaults = dict(zip(shown[::-1], (function.defaults + function.kw_defaults)[::-1], strict=False))
+        for each in shown:
+            names = {"inf": inf, **{key: getattr(package, key) for key in package.__all__}}
+            wanted = eval(ast.unparse(defaults[each]), names) if each in defaults else inspect.Parameter.empty
+            assert real[each].default == wanted or repr(real[each].default) == "<factory>", each
 
 
 def test_the_example_of_the_api_page_prints_what_it_shows(capsys):

@@ -1,7 +1,7 @@
 """The public data sets, from the folder that HURSTWATCH_SHARED names, and a model's figures on them."""
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 
@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from hurstwatch.models import LabelledSeries, Model, SeriesOptions, score_series
+from hurstwatch.models.scoring.series import TrainingSeries
 
 from ..scorers import score as reference
 
 SCORERS = Path(reference.__file__).parent
 DAY = 86_400
-SHORTEST_PIECE = 300
 UNSEEN_SEED = 3  # of simulations that no shipped model was fitted to
 
 
@@ -41,15 +41,11 @@ def abilene() -> list[LabelledSeries]:
     return [LabelledSeries(times, flow, np.zeros(len(times), bool)) for flow in flows]
 
 
-def coarsened(data: Iterable[LabelledSeries], factor: int, length: int) -> Iterator[LabelledSeries]:
-    """Series as a slower scrape would have seen them: means of `factor` samples, in pieces of at most `length`."""
-    for series in data:
-        whole = len(series.times) // factor * factor
-        times, values, labels = (column[:whole].reshape(-1, factor) for column in series[:3])
-        columns = times[:, 0], values.mean(axis=1), labels.any(axis=1)
-        for start in range(0, len(times) - SHORTEST_PIECE, length):
-            piece = (column[start : start + length] for column in columns)
-            yield LabelledSeries(*piece, source=f"{series.source}/{factor}", labelled_from=series.labelled_from)
+def coarsened(series: LabelledSeries, factor: int) -> TrainingSeries:
+    """A series as a slower scrape would have seen it: the means of `factor` samples."""
+    whole = len(series.times) // factor * factor
+    times, values, labels = (column[:whole].reshape(-1, factor) for column in series[:3])
+    return TrainingSeries(times[:, 0], values.mean(axis=1), labels.any(axis=1), labelled_from=series.labelled_from)
 
 
 def figures(model: Model, data: Sequence[LabelledSeries], options: SeriesOptions | None = None) -> dict:

@@ -1,4 +1,4 @@
-"""Release 0.1.0, taken from the repository's history, to be measured in the same run."""
+"""An earlier release, taken from the repository's history, to be measured in the same run."""
 
 import io
 import os
@@ -7,7 +7,7 @@ import sys
 import tarfile
 from pathlib import Path
 
-COMMIT = "b8b2d70"
+COMMITS = {"0.1.0": "b8b2d70", "0.2.0": "b6563c5"}
 # Its own benchmark, at full speed. A checkpoint writes all its state whatever the interval, so a short one will do.
 _STANDSTILL = """
 import sys
@@ -19,11 +19,11 @@ print(measure(run)[0].longest_pause)
 """
 
 
-def check_out(folder: Path) -> Path | None:
+def check_out(folder: Path, version: str = "0.1.0") -> Path | None:
     """The folder to put on the Python path, or None in a copy without the history."""
-    release = folder / "release"
+    release = folder / f"release-{version}"
     if not release.exists():
-        command = ["git", "archive", "--prefix=hurstwatch/", COMMIT]
+        command = ["git", "archive", "--prefix=hurstwatch/", COMMITS[version]]
         archive = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True)
         if archive.returncode:
             return None

@@ -29,6 +29,7 @@ def _finite(_context: click.Context, _option: click.Parameter, number: float | N
 @click.option("--name", help="The name that its events carry. [default: the file's name]")
 @click.option("--start", metavar="FILE", help="Model to refine. [default: the `model` setting, or the pretrained one]")
 @click.option("--from-scratch", is_flag=True, help="Start from no model. This needs hundreds of incidents.")
+@click.option("--plant-faults", is_flag=True, help="Plant faults in the history, and train on those. Needs no labels.")
 @click.option(
     "--alarm-budget",
     metavar="N",
@@ -56,12 +57,13 @@ def train(
     name: str | None,
     start: str | None,
     from_scratch: bool,
+    plant_faults: bool,
     alarm_budget: float | None,
     hold_out: float,
     config: str | None,
     **flags: Any,
 ) -> None:
-    """Refine a model on labelled incidents, or set its threshold to an alarm budget."""
+    """Refine a model on labelled incidents or planted faults, or set its threshold to an alarm budget."""
     from ...models.model import load_model
     from ...models.training.fitting import SIGNAL_SETS, TrainingOptions
     from ..backtest.drafts import check_apart, draft
@@ -82,13 +84,13 @@ def train(
         history, labels = source.open(settings, span, stack)
         if not (labels and labels.incidents):
             labels = None
-            if alarm_budget is None or fitting or from_scratch:
+            if not plant_faults and (alarm_budget is None or fitting or from_scratch):
                 raise HurstwatchError(
                     "no incident is labelled, so no weights can be fitted: add a label column or --labels FILE, "
-                    "or pass only --alarm-budget N to set the threshold"
+                    "pass --plant-faults, or pass only --alarm-budget N to set the threshold"
                 )
         model, account = run.train(
-            history, span, labels, settings, run.Plan(training, baseline, hold_out, alarm_budget)
+            history, span, labels, settings, run.Plan(training, baseline, hold_out, alarm_budget, plant_faults)
         )
         file.write(model.to_json())
     click.echo(f"{account}\n\nWrote the model {name!r} to {out}")

@@ -13,6 +13,7 @@ import numpy as np
 import orjson
 
 from ...models.options import DEFAULT_SENSITIVITY
+from ...models.signals.catalogue import meaning
 from ...operators.config.options import DetectOptions
 from ...operators.config.rules import Policies
 from ...operators.data.incident import RARITIES
@@ -27,7 +28,6 @@ from . import incidents, selection
 from .charts import packed_charts
 from .selection import Miss
 from .spool import Spool
-from .wording import meaning
 
 SCRIPTS = ("common.js", "band_chart.js", "data.js", "chart.js", "curves.js", "list.js", "incidents.js", "main.js")
 TIMELINE_BINS = 96

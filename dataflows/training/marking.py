@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ...models.model import Model
-from ...models.scoring.series import LabelledSeries, score_series
+from ...models.scoring.series import AnySeries, TrainingSeries, in_pieces
 from ..backtest.labels import Labels
 from .stored_series import OneAtATime
 
 
-def mark(data: Mapping[str, LabelledSeries], labels: Labels, model: Model) -> Sequence[LabelledSeries]:
+def mark(data: Mapping[str, AnySeries], labels: Labels, model: Model) -> Sequence[TrainingSeries]:
     """A window on several series says that some of them were hit, and not that all were.
 
     It is marked where `model` reaches its threshold or, failing that, comes closest. The other series' samples in it
@@ -30,8 +30,7 @@ def mark(data: Mapping[str, LabelledSeries], labels: Labels, model: Model) -> Se
             shared[name].append(number)
     peaks: dict[tuple[int, str], float] = defaultdict(float)
     for name, numbers in shared.items():
-        series = data[name]
-        scores = score_series(series.times, series.values, model, series.options).score
+        scores = np.concatenate([scored.score[0] for scored, _ in in_pieces(data[name], [model])])
         peaks.update({(number, name): scores[covered[number][name]].max() for number in numbers})
     verdicts: dict[str, list[tuple[slice, bool]]] = defaultdict(list)
     for number, windows in covered.items():
@@ -39,12 +38,11 @@ def mark(data: Mapping[str, LabelledSeries], labels: Labels, model: Model) -> Se
         for name, rows in windows.items():
             verdicts[name].append((rows, peaks[number, name] >= bar))
 
-    def marked(name: str) -> LabelledSeries:
-        series = data[name]
+    def marked(name: str) -> TrainingSeries:
+        series = TrainingSeries(*data[name])
         hit, doubtful = np.zeros((2, len(series.times)), np.bool_)
         for rows, is_hit in verdicts[name]:
             (hit if is_hit else doubtful)[rows] = True
-        kept = hit | ~doubtful
-        return series._replace(times=series.times[kept], values=series.values[kept], labels=hit[kept])
+        return series._replace(labels=hit).take(hit | ~doubtful)
 
     return OneAtATime(list(data), marked)

@@ -31,11 +31,13 @@ class _Piece(NamedTuple):
 class _Recorder(Shard):
     """A shard that hands on what it would have scored. Muted samples are left out: maintenance is not normal."""
 
-    def _score(self, rows: NDArray, times: NDArray, values: NDArray, unsure: NDArray[np.bool_]) -> list[Any]:
+    def _score(self, *released: NDArray) -> list[Any]:
+        rows, times, values, _, measures, events, *_ = released
         kept = np.flatnonzero(~self._muted(rows, times))
         samples = np.empty(len(kept), SAMPLE)
         found, samples["series"] = np.unique(rows[kept], return_inverse=True)
         samples["time"], samples["value"] = times[kept], values[kept]
+        samples["measure"], samples["events"] = measures[kept], events[kept]
         piece = _Piece(self.roster.names[found].tolist(), [self.policy(row).options for row in found], samples)
         return [Finding(0, piece)]  # pyright: ignore[reportArgumentType]
 

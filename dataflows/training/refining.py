@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from ...models.model import Model
-from ...models.scoring.series import LabelledSeries
+from ...models.scoring.series import TrainingSeries
 from ...models.training.evaluation import Figures
 from ...models.training.fitting import TrainingOptions, train_model
 
@@ -17,7 +17,7 @@ MARGIN = 3.0
 Backtest = Callable[[Sequence[Model]], Sequence[Figures]]
 
 
-def refine(start: Model, data: Sequence[LabelledSeries], options: TrainingOptions, backtest: Backtest) -> Model:
+def refine(start: Model, data: Sequence[TrainingSeries], options: TrainingOptions, backtest: Backtest) -> Model:
     """A loss pushes on even when every incident is caught, which makes the model loud on data unlike the training's.
 
     So of the models on the way to the fit, this takes the first with the fewest errors in a `backtest` of that data.

@@ -10,8 +10,9 @@ import numpy as np
 from ...errors import HurstwatchError
 from ...models.model import Model
 from ...models.options import SENSITIVITY_RANGE, SeriesOptions
-from ...models.scoring.series import LabelledSeries
+from ...models.scoring.series import TrainingSeries
 from ...models.training.evaluation import Figures
+from ...models.training.faults import FEWEST_DAYS
 from ...models.training.fitting import TrainingOptions, calibrate, train_model
 from ...operators.config.options import DetectOptions
 from ...operators.data.events import rfc3339
@@ -21,6 +22,7 @@ from ..backtest.coverage import WEEK
 from ..backtest.history import History, Span
 from ..backtest.labels import Labels
 from ..backtest.run import run_backtest
+from . import planting
 from .marking import mark
 from .recording import record
 from .refining import Backtest, refine
@@ -35,6 +37,7 @@ class Plan:
     baseline: Model  # the starting model, or what a model from scratch is compared with
     hold_out: float  # the share of the samples, from the end, that is not fitted
     alarm_budget: float | None
+    plant: bool = False  # faults in the history, to train on beside any labels
 
 
 def train(
@@ -48,18 +51,24 @@ def train(
         raise HurstwatchError(f"no sample is left to train on before {rfc3339(split)}: give more history")
     earlier = recorded.before(split)
     data = mark(earlier, labels, plan.baseline) if labels else OneAtATime(list(earlier), earlier.__getitem__)
+    faulty = planting.planted(data) if plan.plant else []
 
     def backtest_earlier(models: Sequence[Model]) -> list[Figures]:
+        if not labels:
+            return planting.judge(models, faulty)
         outcome = run_backtest(history, span._replace(until=min(split, end)), Comparison.of(*models), settings, labels)
         return [each.result.figures for each in outcome.candidates if each.result.figures]
 
-    model = _fit(data, plan, split, backtest_earlier) if labels else _renamed(plan)
+    parts = [(part, place) for part in (data if labels else [], faulty) for place in range(len(part))]
+    fitted = OneAtATime(parts, lambda each: each[0][each[1]])
+    model = _fit(fitted, plan, split, backtest_earlier) if parts else _renamed(plan)
     samples = sum(len(series.times) for series in data)
     account = [
         f"Used {samples:,} samples of {len(data):,} series" + (f" before {rfc3339(split)}." if split < inf else ".")
     ]
-    if labels:
-        account.append(f"Fitted the weights to {model.training['incidents']:,} labelled stretches.")
+    if parts:
+        what = " and ".join(["labelled stretches"] * bool(labels) + ["planted faults"] * plan.plant)
+        account.append(f"Fitted the weights to {model.training['incidents']:,} {what}.")
     if plan.alarm_budget is not None:
         model = _calibrate(model, data, plan.alarm_budget)
         budget = f"{plan.alarm_budget:g} {'false ' * bool(labels)}alarms per series-week"
@@ -72,6 +81,12 @@ def train(
     lines = [" ".join(account), "", f"On the {outcome.coverage.samples:,} later samples, which it has not seen:"]
     lines += [*summary.lines(summary.results(outcome)), *map(summary.printable, summary.differences(outcome))]
     before, after = (candidate.result.figures for candidate in outcome.candidates)
+    if plan.plant and not labels:
+        whole = OneAtATime(list(recorded), recorded.__getitem__)
+        before, after = planting.judge([plan.baseline, model], planting.planted(whole, planting.HELD_OUT), split)
+        lines += ["", f"In copies of those samples with {before.incidents:,} other faults planted:"]
+        for name, each in ((plan.baseline.name, before), (model.name, after)):
+            lines.append(f"{name!r} catches {each.caught:,}, and raises {each.false_alarms:,} other alarms.")
     if before and not before.incidents:
         log.warning("no incident lies in the later samples, so only false alarms were measured: raise --hold-out")
     elif before and after and (after.f1 or 0) <= (before.f1 or 0) and plan.options.start:
@@ -82,8 +97,10 @@ def train(
     return model, "\n".join(lines)
 
 
-def _fit(data: Sequence[LabelledSeries], plan: Plan, split: float, backtest: Backtest) -> Model:
+def _fit(data: Sequence[TrainingSeries], plan: Plan, split: float, backtest: Backtest) -> Model:
     if not any(series.labels.any() for series in data):
+        if plan.plant:
+            raise HurstwatchError(f"no fault could be planted: give a series at least {FEWEST_DAYS} days to train on")
         before = f" before {rfc3339(split)}, or lower --hold-out" if split < inf else ""
         raise HurstwatchError(f"no labelled incident fits a series and time to train on: label one{before}")
     options = replace(plan.options, until=split if split < inf else None)
@@ -94,7 +111,7 @@ def _renamed(plan: Plan) -> Model:
     return replace(plan.baseline, name=plan.options.name, training={"started_from": plan.baseline.name})
 
 
-def _calibrate(model: Model, data: Sequence[LabelledSeries], budget: float) -> Model:
+def _calibrate(model: Model, data: Sequence[TrainingSeries], budget: float) -> Model:
     weeks = sum(np.ptp(series.times) for series in data if len(series.times)) / WEEK
     if 0 < budget * weeks < 1:
         log.warning("the budget is less than one alarm in these %.1f series-weeks, so the threshold is rough", weeks)

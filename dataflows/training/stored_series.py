@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from ...models.options import SeriesOptions
-from ...models.scoring.series import LabelledSeries, cut_before
+from ...models.scoring.series import TrainingSeries, cut_before
 from ..files.rows import Rows
 
-SAMPLE = np.dtype([("time", "f8"), ("value", "f8"), ("series", "i4")])
+SAMPLE = np.dtype([("time", "f8"), ("value", "f8"), ("series", "i4"), ("events", "f4"), ("measure", "i1")])
 
 
-class StoredSeries(Mapping[str, LabelledSeries]):
+class StoredSeries(Mapping[str, TrainingSeries]):
     """The series in order of name, with no incident marked yet, and cut before `until`.
 
     `rows` is sorted by series and time, and `places` has the first row, the end and the options of each series.
@@ -28,10 +28,12 @@ class StoredSeries(Mapping[str, LabelledSeries]):
     def __iter__(self) -> Iterator[str]:
         return iter(self._places)
 
-    def __getitem__(self, name: str) -> LabelledSeries:
+    def __getitem__(self, name: str) -> TrainingSeries:
         start, end, options = self._places[name]
         rows = self._rows.read(start, end)
-        whole = LabelledSeries(rows["time"].copy(), rows["value"].copy(), np.zeros(len(rows), np.bool_), options)
+        whole = TrainingSeries(rows["time"].copy(), rows["value"].copy(), np.zeros(len(rows), np.bool_), options)
+        if measure := int(rows["measure"].max()):
+            whole = whole._replace(measure=measure, events=np.where(rows["measure"] == measure, rows["events"], 0))
         return cut_before(whole, self._until)
 
     def before(self, time: float) -> "StoredSeries":
@@ -51,10 +53,10 @@ class StoredSeries(Mapping[str, LabelledSeries]):
         return self._rows.read(row, row + 1)["time"][0]
 
 
-class OneAtATime(Sequence[LabelledSeries]):
+class OneAtATime(Sequence[TrainingSeries]):
     """Makes each series when it is asked for."""
 
-    def __init__(self, names: Sequence[str], make: Callable[[str], LabelledSeries]) -> None:
+    def __init__(self, names: Sequence[Any], make: Callable[[Any], TrainingSeries]) -> None:
         self._names, self._make = names, make
 
     def __len__(self) -> int:

@@ -163,6 +163,11 @@ def clip(x: Vector, limit: Vector) -> Vector:
 
 
 @inlined
+def absolute(x: Vector) -> Vector:
+    return maximum(x, 0.0 - x)
+
+
+@inlined
 def log1p(x: Vector) -> Vector:
     """log(1 + x) for x >= 0, within 1e-5, by the series of artanh."""
     mantissa, exponent = _split(x + 1.0)

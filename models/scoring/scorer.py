@@ -9,14 +9,15 @@ from ..fgn.trend import WINDOW
 from ..layout import as_bytes
 from ..model import Model
 from ..options import SeriesOptions
+from ..signals import history
 from ..signals.clock import AWAITING, DAY, HOUR
 from ..signals.sample import FIRST_SAMPLES, WARM_SAMPLES
 from ..signals.window import tables
 from . import stored
 from .alarms import ALARM, CHANGE, EVICTED, AlarmChange, describe_change
 from .calendars import Calendars
-from .ensemble import ROOM, SIGNAL_COUNT, pack_models
-from .kernel import ALARMS, OUT_OF_RANGE, SCORES, SERIES, score_batch
+from .ensemble import INPUTS, SIGNAL_COUNT, pack_models
+from .kernel import ALARMS, OUT_OF_RANGE, SCORES, SERIES, describe_band, describe_past, score_batch
 from .zones import Zones
 
 _SIDES = {"both": 0.0, "up": 1.0, "down": -1.0}
@@ -36,7 +37,7 @@ class Scored(NamedTuple):
     changes: list[AlarmChange]
     step: np.ndarray  # the seconds that the sample stands for
     first: np.ndarray  # the first sample of its series
-    ready: np.ndarray  # the series could alarm: it is warm, settled and not muted
+    ready: np.ndarray  # the series could alarm: it is warm and not muted
     eligible: np.ndarray  # a high score would count: the series is ready, and no rule excuses the sample
 
 
@@ -51,7 +52,7 @@ class Scorer:
         self._models: tuple[Model, ...] = ()
         self._packed = pack_models(())
         self._changes = np.zeros(0, CHANGE)
-        self._scratch = np.zeros(ROOM, np.float32), np.zeros(3 * WINDOW, np.float32), np.zeros(WINDOW)
+        self._scratch = np.zeros(INPUTS, np.float32), np.zeros(3 * WINDOW, np.float32), np.zeros(WINDOW)
         self._tables = tuple(tables())
 
     @property
@@ -82,7 +83,7 @@ class Scorer:
             series["clock"]["zone_row"] = zone
         series["clock"]["calendar_row"] = calendar
         least = options.min_deviation, options.min_relative_deviation
-        rule = (_SIDES[options.direction], *least, options.threshold_shift)
+        rule = (*least, options.threshold_shift, _SIDES[options.direction])
         series["settings"] = (options.step or 0.0, zone, calendar, options.counter, rule)
 
     def score(
@@ -105,17 +106,23 @@ class Scorer:
         """
         count = len(rows)
         if tuple(models) != self._models:
-            self._models, self._packed = tuple(models), pack_models(models)
+            self._models, self._packed = tuple(models), pack_models(tuple(models))
         if len(self._changes) < count * self.lanes:
             self._changes = np.zeros(count * self.lanes, CHANGE)
         if not len(times) == len(values) == len(muted) == count or choice.shape != (self.lanes, count):
             raise ValueError(f"expected {count} times, values and mutes, and a choice for each in {self.lanes} lanes")
+        if measures is None or events is None:
+            measures = events = np.zeros(0)
+        elif not len(measures) == len(events) == count:
+            raise ValueError(f"expected {count} measures and numbers of events")
         batch = (
             np.ascontiguousarray(rows, np.int64),
             np.ascontiguousarray(times, np.float64),
             np.ascontiguousarray(values, np.float64),
             np.ascontiguousarray(choice, np.int32),
             np.ascontiguousarray(muted, np.bool_),
+            np.ascontiguousarray(measures, np.int8),
+            np.ascontiguousarray(events, np.float32),
         )
         # numba would compile the whole kernel again for each read-only array.
         batch = tuple([array if array.flags.writeable else array.copy() for array in batch])
@@ -140,17 +147,17 @@ class Scorer:
         changes = [
             describe_change(-1, lane, EVICTED, hurst, alarm) for lane, alarm in enumerate(alarms) if alarm["open"]
         ]
-        alarms["open"] = False
+        alarms["open"] = alarms["excused"] = False
         return changes
 
     def hand_over(self) -> None:
         """All samples so far were a history. Those to come may have a finer step, and need not fit its times.
 
-        Open alarms close with no change reported.
+        Nobody was told of its open alarms, so they close with no change reported, and open anew if the trouble lasts.
         """
-        clock, alarms = self._series["clock"], self._alarms
-        alarms["closed_at"] = np.where(alarms["open"], clock["time"][:, None], alarms["closed_at"])
-        alarms["open"] = False
+        clock = self._series["clock"]
+        self._alarms["excused"] |= self._alarms["open"]
+        self._alarms["open"] = False
         clock["hand_over"] = AWAITING * clock["step_known"]
         for name in ("intervals", "interval_sum", "longest_interval"):
             clock[name] = 0
@@ -166,20 +173,44 @@ class Scorer:
             "samples": samples,
             "warm": warm,
             "samples_until_warm": 0 if warm else max(to_go, 1),
-            "settling": bool(clock["settling"]),
+            "settling": bool(clock["hand_over"]),
             "step": step if clock["step_known"] else None,
             "hurst": float(learned["window"]["hurst"]),
-            "value": float(sample["value"]),
-            **{name: float(self._series[row]["shown"][name]) for name in ("expected", "low", "high")},
+            "value": float(self._series[row]["value"]),
+            **dict(zip(("expected", "low", "high"), describe_band(self._series, self._alarms, row), strict=True)),
             "history_days": int(pattern["days"]),
             "history_weeks": int(pattern["weeks"]),
             "cycle": (HOUR if cycle["hourly"] else float(cycle["length"] * step)) if cycle["used"] else None,
             "holiday": bool(clock["holiday"]),
-            "baseline_held": bool(learned["hold"]["age"]),
+            "baseline_held": bool(alarm["open"]),
             "score": float(alarm["score"]),
+            "held": None if alarm["open"] else "warming" if not warm else self._excusing_setting(row),
             "alarm": bool(alarm["open"]),
             "alarm_started_at": float(alarm["started_at"]) if alarm["open"] else None,
         }
+
+    def past(self, row: int) -> tuple[np.ndarray, np.ndarray]:
+        """The times and means of a series' slots over the last four weeks. Those with no sample are left out."""
+        slot, clock = self._series[row]["slot"], self._series[row]["clock"]
+        per_day = int(slot["per_day"])
+        means = np.empty((history.DAYS - 1) * per_day)
+        describe_past(self._series, row, means)
+        length = DAY / max(per_day, 1)
+        times = clock["used_time"] - length * (slot["position"] - 0.5 + np.arange(len(means), 0, -1))
+        return times[~np.isnan(means)], means[~np.isnan(means)]
+
+    def _excusing_setting(self, row: int) -> str | None:
+        """The setting, if any, by which the last sample could open no alarm."""
+        series, compared = self._series[row], self._alarms[row, 0]["comparison"]
+        rule, value, expected = series["settings"]["rule"], series["value"], series["learned"]["sample"]["expected"]
+        if self._alarms[row, 0]["excused"]:
+            value, expected = compared["expected"] + self._alarms[row, 0]["distance"], compared["expected"]
+        excuses = {
+            "direction": rule["side"] * (value - expected) < 0,
+            "min_deviation": abs(value - expected) < rule["min_deviation"],
+            "min_relative_deviation": abs(value - expected) < rule["min_relative_deviation"] * abs(expected),
+        }
+        return next((name for name, excused in excuses.items() if excused), None)
 
     def counts(self) -> tuple[np.ndarray, np.ndarray]:
         """Views of which rows are warm, and of which have an open alarm in each lane."""

@@ -1,17 +1,17 @@
 """Scoring one whole series."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..model import Model, load_model
-from ..options import SeriesOptions
+from ..options import PLAIN, SeriesOptions
 from .alarms import AlarmChange
 from .ensemble import SIGNAL_COUNT
 from .scorer import Scored, Scorer
 
-PIECE = 8192  # samples whose signals are in memory at once
+PIECE = 2048  # samples whose signals are in memory at once
 
 _DEFAULTS = SeriesOptions()
 
@@ -28,6 +28,31 @@ class LabelledSeries(NamedTuple):
     labelled_from: float = -np.inf  # earlier samples are history that nobody labelled
 
 
+class TrainingSeries(NamedTuple):
+    """A `LabelledSeries` with more columns. Users' programs may unpack that one, so it cannot gain them itself."""
+
+    times: np.ndarray
+    values: np.ndarray
+    labels: np.ndarray
+    options: SeriesOptions = _DEFAULTS
+    source: str = ""
+    weight: float = 1.0
+    labelled_from: float = -np.inf
+    judged: np.ndarray | None = None  # false where a score may be high or low; None: false only beside an incident
+    measure: int = PLAIN
+    events: np.ndarray | None = None
+    simulated: bool = False
+
+    def take(self, samples: slice | np.ndarray) -> "TrainingSeries":
+        columns: dict[str, Any] = {
+            name: column[samples] for name, column in self._asdict().items() if isinstance(column, np.ndarray)
+        }
+        return self._replace(**columns)
+
+
+AnySeries = LabelledSeries | TrainingSeries
+
+
 class ScoredSeries(NamedTuple):
     """What `score_series` gives. Users' programs may unpack it, so it cannot gain a field as `Scored` can."""
 
@@ -41,9 +66,8 @@ class ScoredSeries(NamedTuple):
     changes: list[AlarmChange]
 
 
-def cut_before(series: LabelledSeries, time: float) -> LabelledSeries:
-    end = np.searchsorted(series.times, time)
-    return series._replace(times=series.times[:end], values=series.values[:end], labels=series.labels[:end])
+def cut_before(series: AnySeries, time: float) -> TrainingSeries:
+    return TrainingSeries(*series).take(slice(np.searchsorted(series.times, time)))
 
 
 def score_series(
@@ -55,7 +79,7 @@ def score_series(
     >>> [change.firing for change in score_series(np.arange(1000) * 300.0, values).changes]
     [True, False]
     """
-    ((scored, _),) = _run(times, values, options, [model or load_model()], max(len(times), 1))
+    ((scored, _),) = in_pieces(_unlabelled(times, values, options), [model or load_model()], max(len(times), 1))
     band = scored.value, scored.expected, scored.low, scored.high
     return ScoredSeries(scored.scored, *band, scored.score[0], scored.alarm[0], scored.changes)
 
@@ -64,37 +88,37 @@ def series_signals(
     times: np.ndarray, values: np.ndarray, options: SeriesOptions = _DEFAULTS
 ) -> tuple[np.ndarray, np.ndarray]:
     """Which samples can be scored, and their signals as float32[scored sample, signal] in the order of `SIGNALS`."""
-    ((scored, signals),) = _run(times, values, options, [], max(len(times), 1))
+    ((scored, signals),) = in_pieces(_unlabelled(times, values, options), [], max(len(times), 1), with_signals=True)
     return scored.scored, signals
 
 
-def signals_in_pieces(series: LabelledSeries) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """`series_signals` for one piece after another, so that a long series needs little memory."""
-    return (
-        (scored.scored, signals) for scored, signals in _run(series.times, series.values, series.options, [], PIECE)
-    )
-
-
-def series_alarms(series: LabelledSeries, models: Sequence[Model]) -> np.ndarray:
+def series_alarms(series: AnySeries, models: Sequence[Model]) -> np.ndarray:
     """Whether an alarm is open, as bool[model, sample]."""
-    return np.hstack([scored.alarm for scored, _ in _run(series.times, series.values, series.options, models, PIECE)])
+    return np.hstack([scored.alarm for scored, _ in in_pieces(series, models)])
 
 
-def _run(
-    times: np.ndarray, values: np.ndarray, options: SeriesOptions, models: Sequence[Model], piece: int
+def in_pieces(
+    series: AnySeries, models: Sequence[Model], piece: int | None = None, with_signals: bool = False
 ) -> Iterator[tuple[Scored, np.ndarray]]:
-    """Each model has a lane. With no model, the signals of the scored samples are given instead."""
-    times, values = np.asarray(times, float), np.asarray(values, float)
+    """Score one piece after another, with a lane for each model, and give the signals of the scored samples too."""
+    series = TrainingSeries(*series)
+    times, values = np.asarray(series.times, float), np.asarray(series.values, float)
     if not (np.isfinite(values).all() and np.isfinite(times).all() and (np.diff(times) > 0).all()):
         raise ValueError("times must increase, and times and values must be finite")
     lanes = np.arange(len(models)) if models else np.array([-1])
     scorer = Scorer(len(lanes))
     scorer.grow(1)
-    scorer.reset(0, options)
-    edges = list(range(piece, len(times), piece))
-    for batch in zip(np.split(times, edges), np.split(values, edges), strict=True):
-        count = len(batch[0])
-        signals = np.empty((0 if models else count, SIGNAL_COUNT), np.float32)
+    scorer.reset(0, series.options)
+    for start in range(0, max(len(times), 1), piece or PIECE):
+        part = slice(start, start + (piece or PIECE))
+        count = len(times[part])
+        signals = np.empty((count * with_signals, SIGNAL_COUNT), np.float32)
+        counted = () if series.events is None else (np.full(count, series.measure), series.events[part])
+        batch = np.zeros(count, np.int64), times[part], values[part]
         choice = np.repeat(lanes[:, None], count, axis=1)
-        scored = scorer.score(np.zeros(count, np.int64), *batch, models, choice, np.zeros(count, bool), signals)
-        yield scored, signals if models or scored.scored.all() else signals[scored.scored]
+        scored = scorer.score(*batch, models, choice, np.zeros(count, bool), signals, *counted)
+        yield scored, signals[scored.scored] if with_signals and not scored.scored.all() else signals
+
+
+def _unlabelled(times: np.ndarray, values: np.ndarray, options: SeriesOptions) -> LabelledSeries:
+    return LabelledSeries(times, values, np.zeros(0, bool), options)

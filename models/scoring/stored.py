@@ -8,27 +8,27 @@ import numpy as np
 
 from ...errors import HurstwatchError
 from ..layout import Layout, stored_fields
-from ..signals import views
-from ..signals.catalogue import LAGGED_SIGNALS, SIGNALS
-from ..signals.ratios import MOVES
-from ..signals.residuals import RESIDUALS
+from ..signals import residuals, time_scales
+from ..signals.catalogue import LAGGED_SIGNALS
 from . import upgrade
-from .alarms import ALARM
+from .alarms import ALARM, EXPLAINED
 from .kernel import SERIES
 
 # Fields may come, go and move freely. Raise this when one changes its name, shape or meaning, and add a migration.
-LAYOUT_VERSION = 2
+LAYOUT_VERSION = 3
 
-_BY_RESIDUAL = [f"{side}.{name}" for side in ("up", "down") for name in ("cusum", "roberts", "posterior")] + ["recent"]
+_DAY_PEAKS = ("peaks.today", "peaks.usual", "peaks.rough")
+_YARDSTICKS = ("rms", "size", "recent", "fading", "this_hour", "usual_hour", *_DAY_PEAKS)
 _AXES = {
-    "recent.earlier": LAGGED_SIGNALS,
-    "views.signals": views.VIEWS,
-    **{f"learned.detectors.{name}": RESIDUALS for name in _BY_RESIDUAL},
-    **{f"views.detectors.{name}": views.RESIDUALS for name in _BY_RESIDUAL},
-    "learned.ratios.rms": MOVES,
+    "earlier": LAGGED_SIGNALS,
+    "slot_signals": time_scales.SIGNALS,
+    **{f"learned.yardsticks.{name}": residuals.NAMES for name in _YARDSTICKS},
+    **{f"history.sample_peaks.{name}.codes": residuals.NAMES for name in ("days", "hours")},
+    **{f"time_scales.{name}": time_scales.NAMES for name in ("size", *_DAY_PEAKS)},
+    "history.slot_peaks.codes": time_scales.NAMES,
 }
 SERIES_LAYOUT = Layout(SERIES, axes=_AXES)
-ALARM_LAYOUT = Layout(ALARM, codes={"explanation.signals": SIGNALS})
+ALARM_LAYOUT = Layout(ALARM, starts={"cyclic": True}, codes={"explanation.signals": EXPLAINED})
 
 
 def save(series: np.ndarray, alarms: np.ndarray) -> dict[str, Any]:
@@ -45,10 +45,10 @@ def load(state: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
         )
     if version == 1:
         state = _described(state)
-    series, alarms = SERIES_LAYOUT.load(state["series"]), ALARM_LAYOUT.load(state["alarms"])
-    if version == 1 and len(series):
-        signals = state["series"]["description"]["axes"]["recent.values"]
-        upgrade.from_layout_1(series, stored_fields(state["series"]) | {"signals": np.array(signals)})
+    saved = state["series"] if version == LAYOUT_VERSION else upgrade.without_changed_fields(state["series"])
+    series, alarms = SERIES_LAYOUT.load(saved), ALARM_LAYOUT.load(state["alarms"])
+    if version < LAYOUT_VERSION and len(series):
+        upgrade.fill_in(series, stored_fields(state["series"]))
     return series, alarms.reshape(len(series), -1 if len(series) else 0)
 
 

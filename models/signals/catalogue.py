@@ -1,56 +1,56 @@
-"""The names of all signals, and the one function that writes them in that order."""
+"""The names and meanings of all signals, and the one function that writes them in that order."""
 
 import numpy as np
 
 from ..compiler.jit import Record, inlined
-from ..compiler.simd import WIDTH, load, maximum, store
-from . import burstiness, context, detectors, level, rarity, ratios, records, residuals, views, way_back
+from ..compiler.simd import WIDTH, clip, load, store
+from ..compiler.tables import PADDING
+from . import circumstances, detectors, evidence, residuals, time_scales, yardsticks
+from .compression import compressed, from_bytes
+from .expectation import GAUSSIAN
+from .moment import Moment
+from .time_scales import LARGEST
 
 # Models may also read the last values of these.
-LAGGED_SIGNALS = (
-    *(f"{residual}.{detector}" for detector in detectors.DETECTORS for residual in residuals.RESIDUALS),
-    *(f"record.{name}" for name in records.RECORDS),
-    *(f"rarity.{name}" for name in rarity.RARITY),
-    *(f"context.{name}" for name in context.CONTEXT),
-    *burstiness.WEIGHTED,
-)
-SAMPLE_SIGNALS = (*LAGGED_SIGNALS, *ratios.RATIOS)
-STALENESS = "departure.staleness"
-SIGNALS = (*SAMPLE_SIGNALS, *views.VIEWS, STALENESS)
+LAGGED_SIGNALS = tuple(f"{residual}.{name}" for name in detectors.DETECTORS for residual in residuals.NAMES[:WIDTH])
+_RATIOS = tuple(f"{residual}.{name}" for name in yardsticks.YARDSTICKS for residual in residuals.NAMES)
+# These speak for an incident, and so can explain an alarm.
+EVIDENCE = (*LAGGED_SIGNALS, *_RATIOS, *time_scales.SIGNALS, *evidence.NAMES)
+CIRCUMSTANCES = circumstances.NAMES
+SIGNALS = (*EVIDENCE, *CIRCUMSTANCES)
+NAMED = tuple(signal for signal in SIGNALS if PADDING not in signal)
 
-_RECORDS, _RARITY, _CONTEXT, _WEIGHTED, _RATIOS, _VIEWS, _JOLT = map(
-    SIGNALS.index,
-    (
-        f"record.{records.RECORDS[0]}",
-        f"rarity.{rarity.RARITY[0]}",
-        f"context.{next(iter(context.CONTEXT))}",
-        burstiness.WEIGHTED[0],
-        ratios.RATIOS[0],
-        views.VIEWS[0],
-        "quick.over_rms",
-    ),
-)
-_STEADY_AT = tuple(map(SIGNALS.index, burstiness.STEADY))
-_BURSTY_AT = tuple(map(SIGNALS.index, burstiness.BURSTY))
+_RATIOS_AT, _SLOTS_AT, _EVIDENCE_AT, _CIRCUMSTANCES_AT, _END = np.cumsum(
+    list(map(len, (LAGGED_SIGNALS, _RATIOS, time_scales.SIGNALS, evidence.NAMES, circumstances.NAMES)))
+).tolist()
+_WHAT = residuals.RESIDUALS | time_scales.RESIDUALS
+_YARDSTICKS = yardsticks.YARDSTICKS | time_scales.YARDSTICKS
+_HOW = detectors.DETECTORS | {name: each.meaning for name, each in _YARDSTICKS.items()}
+
+
+def meaning(signal: str) -> str:
+    """What a signal says, in plain words. A name that is not known is given back.
+
+    >>> meaning("usual_1h.rough_day")
+    'An hour away from what is usual, beyond a rough day'
+    """
+    if formula := evidence.FORMULAS.get(signal) or circumstances.FORMULAS.get(signal):
+        return formula.meaning
+    what, _, how = signal.partition(".")
+    return f"{_WHAT[what].meaning}, {_HOW[how]}" if what in _WHAT and how in _HOW else signal
 
 
 @inlined
-def write(series: Record, signals: np.ndarray) -> None:
-    learned, sample = series.learned, series.learned.sample
-    detectors.detect(learned.detectors, residuals.residuals(learned), residuals.detector_masks(sample), signals)
-    sizes = records.measure(learned.records, sample, learned.baseline.anchor)
-    store(signals, _RECORDS, records.compare(learned.records, sample, sizes))
-    records.learn(learned.records, sample, sizes, learned.hold.age > 0)
-    store(signals, _RARITY, rarity.measure(learned, series.history.peaks))
-    context.write(learned, signals[_CONTEXT:])
-    ratios.advance(learned.ratios, sample, views.noise_factor(series, sample.deviation), signals[_RATIOS:])
-    levels = level.advance(learned.level, sample)
-    levels = (0.0, 0.0) if way_back.unsettled(learned) else levels
-    bursty = burstiness.advance(learned.burstiness, sample, learned.hold)
-    store(signals, _WEIGHTED, burstiness.steady(signals, _STEADY_AT, (*levels, signals[_JOLT]), bursty))
-    store(signals, _WEIGHTED + WIDTH, burstiness.bursty(signals, _BURSTY_AT, levels, bursty))
-    for place in range(0, len(views.VIEWS), WIDTH):
-        store(
-            signals, _VIEWS + place, load(series.views.signals, place) if series.departure.open else maximum(0.0, 0.0)
-        )
-    signals[_VIEWS + len(views.VIEWS)] = series.departure.staleness if series.departure.open else 0.0
+def write(series: Record, sizes: np.ndarray, signals: np.ndarray, scratch: np.ndarray) -> None:
+    """`sizes` holds the sample's residuals."""
+    learned, floor = series.learned, series.learned.sample.floor
+    standardised = load(sizes, 0) / (load(learned.yardsticks.size, 0) * GAUSSIAN + floor)
+    detectors.detect(learned.detectors, clip(standardised, LARGEST), signals)
+    yardsticks.measure(learned.yardsticks, sizes, floor, signals[_RATIOS_AT:], scratch)
+    from_bytes(series.slot_signals, signals[_SLOTS_AT:])
+    own = learned.yardsticks
+    moment = Moment(series, learned.sample, learned.texture, learned.means, own, learned.counts, learned.noise)
+    evidence.write(moment, signals[_EVIDENCE_AT:])
+    circumstances.write(moment, signals[_CIRCUMSTANCES_AT:])
+    for place in range(_EVIDENCE_AT, _END, WIDTH):
+        store(signals, place, compressed(load(signals, place)))

@@ -15,14 +15,9 @@ INTERVALS = 16
 FIRST_INTERVALS = 3
 # A gap of more steps than this restarts the window; a shorter one is bridged.
 LONG_GAP = 12
-# Samples that open no alarm after a long gap, and after the step has changed.
-SETTLE_AFTER_GAP = 3
-SETTLE_AFTER_NEW_STEP = 24
 # After a history of a warm start, the next sample is awaited, and then the step is checked anew.
 AWAITING, CHECKING = 2, 1
 STEP_TOLERANCE = 1.4
-# A much finer stream takes longer to show its noise: this many of the history's steps, up to so many samples.
-SETTLE_STEPS, MOST_SETTLING = 5, 100
 
 CLOCK = record(
     time="f8",  # of the last sample
@@ -35,11 +30,10 @@ CLOCK = record(
     longest_interval="f8",
     elapsed="f8",  # between the last two scored samples
     local_time="f8",  # seconds since 1970 on the series' own wall clock
-    count_size="f8",  # what one count adds to the value; 0 if it is not a whole count
-    intervals="i4",
+    count_size="f4",  # what one count adds to the value; 0 if it is not a whole count
     zone_row="i4",
     calendar_row="i4",
-    settling="i4",
+    intervals="i1",
     holiday="?",
     hand_over="i1",
     started="?",
@@ -57,8 +51,6 @@ def tick(clock: Record, time: float, given_step: float) -> None:
         clock.step = given_step if given_step > 0 else 60.0
         clock.step_changed = True
         return
-    if clock.hand_over and interval < clock.step / STEP_TOLERANCE:
-        clock.settling = max(clock.settling, 2)  # finer samples are noisier than those that it has learned from
     clock.intervals += 1
     clock.interval_sum += interval
     clock.longest_interval = max(clock.longest_interval, interval)
@@ -71,9 +63,6 @@ def tick(clock: Record, time: float, given_step: float) -> None:
     if clock.step_known and clock.step / tolerance < mean < clock.step * tolerance:
         clock.step += 0.2 * (mean - clock.step)
     else:
-        clock.settling = SETTLE_AFTER_NEW_STEP if clock.step_known else 0
-        if clock.hand_over:
-            clock.settling = int(max(clock.settling, min(SETTLE_STEPS * clock.step / mean, MOST_SETTLING)))
         clock.step = mean
         clock.step_known = clock.step_changed = True
     clock.intervals = clock.hand_over = 0
@@ -91,9 +80,6 @@ def read(clock: Record, value: float, counter: bool) -> tuple[bool, float]:
         return False, 0.0  # a rate over so short a time is mostly noise; the next one covers it
     clock.used_time = clock.time
     clock.elapsed = clock.step if first else elapsed
-    if clock.elapsed >= (LONG_GAP + 0.5) * clock.step:
-        clock.settling = max(clock.settling, SETTLE_AFTER_GAP + 1)
-    clock.settling = max(clock.settling - 1, 0)
     if not counter:
         clock.count_size = 1.0 if value == np.floor(value) else 0.0
         return True, value

@@ -20,14 +20,14 @@ _SMALLEST = 64 << 8
 _LARGEST_CODE = 2**15 - 1
 
 SLOT = record(
-    per_day="i8",
-    day="i8",  # since 1970, on the series' own clock
-    place="i8",  # of the current slot in its day
-    first_day="i8",
+    per_day="i4",
+    place="i4",  # of the current slot in its day
+    day="i4",  # since 1970, on the series' own clock
+    first_day="i4",
     shift="f8",  # of the grid, which keeps samples away from the slots' ends
-    position="f8",  # of the last sample in its slot, from 0 to 1
+    position="f4",  # of the last sample in its slot, from 0 to 1
+    count="f4",
     total="f8",
-    count="f8",
     unit="f8",  # of what is stored, so that rounding is the same whatever the series is measured in
 )
 # A row holds one time of day, so that the days which a forecast reads lie side by side.
@@ -104,23 +104,6 @@ def mean_at(slot: Record, means: Record, days_back: int, slots_on: int) -> float
     elif 0 < age <= (DAYS - 1) * slot.per_day:
         code = means.older[place >> _paired(slot), day % OLDER_DAYS]
     return _decode(slot, means, day, code)
-
-
-@inlined
-def replace_since(slot: Record, means: Record, slots: int) -> None:
-    """Put the course of the week before, or else of the day before, in the place of the last so many slots."""
-    for age in range(min(slots, (RECENT_DAYS + 7) * slot.per_day), 0, -1):
-        days_back, slots_back = divmod(age, slot.per_day)
-        mean = mean_at(slot, means, days_back + 7, -slots_back)
-        mean = mean_at(slot, means, days_back + 1, -slots_back) if np.isnan(mean) else mean
-        day, place = _wrap(slot, slot.day - days_back, slot.place - slots_back)
-        if place == 0 and not np.isnan(mean):  # or a day that began far off could not hold its old course
-            means.anchors[day % DAYS] = mean
-        code = NOTHING if np.isnan(mean) else _encode(slot, means, day, mean)
-        if age <= RECENT_DAYS * slot.per_day:
-            means.recent[place, day % RECENT_DAYS] = code
-        else:
-            means.older[place >> _paired(slot), day % OLDER_DAYS] = code
 
 
 @inlined

@@ -13,10 +13,10 @@ from .ranking import clamp
 HOURS = 24
 # An hour remembers this many days, or as many as give it this many samples.
 MEMORY_DAYS = 7
-MEMORY_SAMPLES = 60
+MEMORY_SAMPLES = 36
 # Once an hour has been seen on so many days, one more counts as no more than this multiple, so that an incident
 # teaches little. What is far too high falls quickly.
-FIRST_DAYS, LARGEST_RISE = 4, 1.6
+FIRST_DAYS, LARGEST_RISE, LARGEST_FALL = 4, 1.6, 4.0
 CALMEST = 0.05
 SPIKE, SPIKE_GROWTH = 10.0, 3.0  # in scales, and in moves before it
 # The logarithm of a factor is shrunk by this, over the square root of the samples behind it: what chance gives.
@@ -24,62 +24,47 @@ CHANCE = 1.2
 # Above the hour's level, noise is taken to grow with at least the power of a Poisson count.
 POISSON = 0.5
 LULL = 0.5  # an hour below this share of its level, as on a weekend, teaches next to nothing
-CYCLE_SHARE = 0.04  # of the height of a job, which is noisier than the time between jobs
-LEAST_SCALE = 0.6  # in usual moves of the hour, of which white noise has a scale of about one
 
 NOISE = record(
     hour="i8",
-    total="f8",
-    count="f8",
     foreseen="f8",  # of the last sample
-    move="f8",
     level_total="f8",
-    factor="f8",  # that the scales now include; 0 until a day has been seen
-    by_hour="f4",
-    by_level="f4",
-    least="f8",  # scale, by the moves that this hour usually has
-    floor="f8",  # the least scale by other reasons
-    raised="f8",
+    total="f4",
+    count="f4",
+    move="f4",
+    factor="f4",  # of the noise now, to the average
+    usual_move="f4",  # at this hour and level
+    by_hour="f4",  # 0 until a day has been seen
     power="f4",  # noise grows with the level to this power
     roots=("f4", HOURS),  # the mean square root of a move, which bursts sway little
     levels=("f4", HOURS),
-    samples=("u2", HOURS),
+    samples=("u1", HOURS),
 )
 
 
 @inlined
-def learn(noise: Record, sample: Record, foreseen: float) -> None:
+def learn(noise: Record, sample: Record, foreseen: float, least: float) -> None:
     """A move counts as far as the `foreseen` course does not explain it. A lone spike counts only up to a limit."""
     limit = max(SPIKE * sample.scale, SPIKE_GROWTH * noise.move)
     noise.move = min(abs(sample.change - (foreseen - noise.foreseen)), abs(sample.change), limit)
-    noise.total += np.sqrt(noise.move + noise.floor)
+    noise.total += np.sqrt(noise.move + least)
     noise.level_total += min(sample.value, sample.value - sample.change)
     noise.count += 1
     noise.foreseen = foreseen
 
 
 @inlined
-def raise_floor(noise: Record, sample: Record) -> None:
-    """The scales learn nothing from held samples, so they would never catch up with an hour that is far noisier."""
-    noise.floor, noise.raised = sample.floor, max(noise.least, CYCLE_SHARE * sample.cycle)
-    sample.floor = max(sample.floor, noise.raised)
-
-
-@inlined
-def advance(noise: Record, local_time: float, level: float) -> float:
-    """The factor by which the scales change for a slot with this usual level. A negative level says nothing."""
+def advance(noise: Record, local_time: float, level: float) -> None:
+    """Find the factor for a slot with this usual level. A negative level says nothing."""
     hour = int(np.floor(local_time / HOUR))
     if hour != noise.hour:
         _turn(noise, hour)
-    if noise.by_hour == 0:
-        return 1.0
-    known, noise.by_level = noise.levels[hour % HOURS], 1.0
+    known, by_level = noise.levels[hour % HOURS], 1.0
     if known > 0 and level >= 0:
         ratio = clamp(level / known, CALMEST, 1 / CALMEST)
-        noise.by_level = ratio ** (max(noise.power, POISSON) if ratio > 1 else noise.power)
-    noise.least = LEAST_SCALE * (float(noise.roots[hour % HOURS]) ** 2 - noise.floor) * min(noise.by_level, 1.0)
-    earlier, noise.factor = noise.factor, clamp(noise.by_hour * noise.by_level, CALMEST, 1 / CALMEST)
-    return noise.factor / earlier if earlier else 1.0
+        by_level = ratio ** (max(noise.power, POISSON) if ratio > 1 else noise.power)
+    noise.usual_move = float(noise.roots[hour % HOURS]) ** 2 * by_level
+    noise.factor = clamp(noise.by_hour * by_level, CALMEST, 1 / CALMEST) if noise.by_hour else 1.0
 
 
 @inlined
@@ -107,7 +92,7 @@ def _close_hour(noise: Record, hour: int, typical: float) -> None:
     if noise.samples[hour] >= FIRST_DAYS * count:
         root = min(root, max(LARGEST_RISE, 3 / np.sqrt(count)) * max(known, typical))
         level = min(level, noise.levels[hour] / CALMEST) if noise.levels[hour] > 0 else level
-    known = min(known, root / CALMEST) if count > FIRST_DAYS else known
+    known = min(known, LARGEST_FALL * root) if count > FIRST_DAYS else known
     noise.samples[hour] = min(noise.samples[hour] + count, max(MEMORY_DAYS * count, MEMORY_SAMPLES))
     noise.roots[hour] = known + (root - known) * count / noise.samples[hour]
     noise.levels[hour] += (level - noise.levels[hour]) * count / noise.samples[hour]

@@ -12,12 +12,10 @@ from .ranking import between, clamp, insert, median, median_nearest, spread
 
 DAYS = 7
 WEEKS = 4
-# A weekday differs from the days around it from this many of their spreads on, and in full from twice as many.
-DIFFERENT = 3.0
 # A bend of this many scales is an edge.
 EDGE = 4.0
 EDGE_SLACK = 0.15  # of its height, to which an edge is not known
-SHORTEST_JOB = 3.0  # a slot that stands out may hold a job of this part of its length, and so many times its height
+SHORTEST_JOBS = (3.0, 8.0)  # the part of a slot that a job is taken to fill, where samples are few and many
 LARGEST_GROWTH = 1.25  # that an earlier week's difference is scaled by, to today's level
 SATURDAY = 2  # 1 January 1970 was a Thursday
 
@@ -25,16 +23,17 @@ FORECAST = record(
     usual="f8",  # the level that the earlier days had
     weekly="f8",  # what the weekday adds to it
     same_weekday="f8",  # the median of earlier weeks alone
-    below="f8",  # the range reaches this far down, as a negative number
-    above="f8",
-    days="i4",  # that had this slot
-    weeks="i4",
+    below="f4",  # the range reaches this far down, as a negative number
+    above="f4",
+    weeks_differ="f4",  # half the distance between the middle two of those weeks
+    days="i2",  # that had this slot
+    weeks="i2",
 )
 PATTERN = record(
     before=FORECAST,
     now=FORECAST,
     next=FORECAST,
-    last_bend="f8",
+    last_bend="f4",
     shifts=("i1", DAYS),  # in slots, by which each earlier day is read late: see long_cycle.py
 )
 
@@ -64,21 +63,17 @@ def has_edge(pattern: Record, scale: float) -> bool:
 
 
 @inlined
-def edge_range(pattern: Record) -> tuple[float, float]:
-    """How far below and above its slot's mean a sample may be, as the slot does not tell where in it an edge lies."""
+def edge_range(pattern: Record, samples: float) -> tuple[float, float]:
+    """How far below and above its slot's mean a sample may be, as the slot does not tell where in it an edge lies.
+
+    A slot of so many `samples` that stands out may hold a short job, which is many times its height.
+    """
     before, now, following = pattern.before, pattern.now, pattern.next
     left, right = before.usual - now.usual, following.usual - now.usual
-    peak = -between(0.0, left, right) * (SHORTEST_JOB - 1)
+    peak = -between(0.0, left, right) * (clamp(samples / 2, *SHORTEST_JOBS) - 1)
     below = min(now.below + min(peak, 0.0), left + before.below, right + following.below)
     above = max(now.above + max(peak, 0.0), left + before.above, right + following.above)
     return below - EDGE_SLACK * (above - below), above + EDGE_SLACK * (above - below)
-
-
-@inlined
-def usual_before(pattern: Record, slot: Record, means: Record, days_back: int, ranked: np.ndarray) -> float:
-    """What was usual in the current slot in the week that ended so many days ago, or NaN."""
-    count = _rank_days(slot, means, days_back, days_back + DAYS, 0, ranked)
-    return median(ranked, count) + pattern.now.weekly if count else np.nan
 
 
 @inlined
@@ -124,27 +119,32 @@ def _calm_median(ranked: np.ndarray, count: int, last: float) -> float:
 def _weekday(
     ahead: Record, slot: Record, means: Record, slots_on: int, daily: float, scratch: np.ndarray
 ) -> tuple[float, ...]:
-    """By how much this weekday differed from the days around it in most weeks, and the range of that difference."""
+    """By how much this weekday differed from the days around it in most weeks, and the range of that difference.
+
+    A difference counts from one spread of those days if the weeks agree, else from three, and in full from double that.
+    """
     ranked, differences, values = scratch[:DAYS], scratch[DAYS : DAYS + WEEKS], scratch[DAYS + WEEKS :]
-    weeks, oldest = 0, min(slot.day - slot.first_day - 1, DAYS * WEEKS)
+    weeks, spreads, oldest = 0, 0.0, min(slot.day - slot.first_day - 1, DAYS * WEEKS)
     for back in range(DAYS, DAYS * WEEKS + 1, DAYS):
         value = history.mean_at(slot, means, back, slots_on)
         if not np.isnan(value):
             end = max(min(back + DAYS // 2, oldest), back) + 1
             count = _rank_days(slot, means, end - DAYS, end, slots_on, ranked)
-            around, noise = median(ranked, count), DIFFERENT * spread(ranked, count)
+            around, spreads = median(ranked, count), spreads + spread(ranked, count)
             growth = clamp(daily / around, 1 / LARGEST_GROWTH, LARGEST_GROWTH) if around > 0 else 1.0
-            difference = (value - around) * growth
             insert(values, weeks, value)
-            weeks = insert(
-                differences, weeks, between(difference, 0.0, 2 * (difference - clamp(difference, -noise, noise)))
-            )
+            weeks = insert(differences, weeks, (value - around) * growth)
     ahead.weeks = weeks
     if weeks == 0:
         return 0.0, 0.0, 0.0
     ahead.same_weekday = median(values, weeks)
+    ahead.weeks_differ = values[weeks // 2] - ahead.same_weekday
+    noise = spreads / weeks + min(2 * spreads / weeks, spread(differences, weeks) + spreads / weeks * (weeks == 1))
+    for week in range(weeks):
+        difference = differences[week]
+        differences[week] = between(difference, 0.0, 2 * (difference - clamp(difference, -noise, noise)))
     weekly = median_nearest(differences, weeks, 0.0) if weeks > 1 else 0.0
-    furthest = SHORTEST_JOB * weekly if weeks > 1 else differences[0]
+    furthest = SHORTEST_JOBS[0] * weekly if weeks > 1 else differences[0]
     return weekly, between(differences[0], 0.0, furthest), between(differences[weeks - 1], 0.0, furthest)
 
 

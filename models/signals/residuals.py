@@ -1,72 +1,90 @@
-"""The standardised residuals that the detectors read."""
+"""The residuals of a sample: its distance from each of several forecasts, in the series' own unit.
 
-import numpy as np
+The detectors read the first eight. Model files hold the names, so one that was released has to stay.
+"""
 
-from ..compiler.jit import Record, inlined
-from ..compiler.simd import Vector, clip, maximum, pack
-from . import scales
-from .detectors import Masks
-from .sample import UP
+from ..compiler.jit import Record, inlined, record
+from ..compiler.tables import Formula, number_writer, padded
+from .ranking import clamp
 
-RESIDUALS = ("trend", "innovation", "held", "seasonal", "local", "ewma", "daily_peak", "hourly_peak")
-# The EWMA's yardstick already holds the series' bursts, so a habit only brings its residual down to this.
-EXCUSED_EWMA = 15.0
-# And it is never more than this many times what the series shows daily, or one outage would hide the next.
-WIDEST_EWMA = 2.0
-LARGEST_RESIDUAL = 100.0
-# The usual peak of Gaussian noise in a day and in an hour, in standard deviations.
-DAILY_PEAK = 3.0
-HOURLY_PEAK = 2.5
+# What a sample weighs in each running mean.
+QUICK, MEDIUM, SLOW = 0.3, 0.05, 0.005
+SPANS = (600.0, 2400.0, 43_200.0)  # seconds, of the running means of the distance from the usual
+SLACK = 3.0  # scales by which a running mean of distances may lie further off than the newest
+REACH = 30.0  # the same for a running mean of values, beside the series' usual range
+WIDEST_SWING = 300.0  # scales
 
+MEANS = record(
+    quick="f8",
+    medium="f8",
+    slow="f8",
+    off_usual="f4",
+    few_deviations="f4",
+    few_moves="f4",
+    recent_jump="f4",
+    usual_jump="f4",
+    off_for=("f4", len(SPANS)),
+)
 
-@inlined
-def daily_peak_scale(learned: Record) -> float:
-    """The scale of Gaussian noise that would have this series' usual daily peak."""
-    sample = learned.sample
-    return max(learned.habits.any_hour[sample.side] / DAILY_PEAK, sample.scale)
+RESIDUALS = {
+    "trend": Formula("Away from the fitted trend", lambda s: s.sample.value - s.sample.trend),
+    "forecast": Formula("Away from the one-step forecast", lambda s: s.sample.value - s.sample.forecast),
+    "expected": Formula("Away from the expected value", lambda s: s.sample.deviation / s.noise.factor),
+    "usual": Formula("Away from what is usual at this time", lambda s: s.sample.off_usual),
+    "leap": Formula("A jump from the last sample", lambda s: s.sample.change),
+    "mean_20": Formula("Away from the last twenty samples", lambda s: s.sample.value - s.means.medium),
+    "mean_200": Formula("Away from the last two hundred samples", lambda s: s.sample.value - s.means.slow),
+    "pattern": Formula("A move that the daily pattern lacks", lambda s: s.sample.off_usual - s.means.off_usual),
+    "mean_3": Formula("Away from the last few samples", lambda s: s.sample.value - s.means.quick),
+    "weeks": Formula("Away from this time in earlier weeks", lambda s: s.sample.off_weeks),
+    "expected_4": Formula("Several samples away from the expected value", lambda s: s.means.few_deviations),
+    "moved_4": Formula("Several samples away from the level before", lambda s: s.means.few_moves),
+    "usual_10m": Formula("Ten minutes away from what is usual", lambda s: s.means.off_for[0]),
+    "usual_40m": Formula("Forty minutes away from what is usual", lambda s: s.means.off_for[1]),
+    "change_10m": Formula("Ten minutes unlike the last half day", lambda s: s.means.off_for[0] - s.means.off_for[2]),
+    "jitter": Formula("A change in how much it jitters", lambda s: s.means.recent_jump - s.means.usual_jump),
+}
+NAMES = padded(RESIDUALS)
+LANES = len(NAMES)
+EXPECTED, USUAL, LEAP, MEAN_20, MEAN_200 = map(NAMES.index, ("expected", "usual", "leap", "mean_20", "mean_200"))
 
-
-@inlined
-def residuals(learned: Record) -> Vector:
-    """The residuals in the order of `RESIDUALS`. The first is the paper's, which knows no baseline and no habit."""
-    sample, scale, usual = learned.sample, learned.scales, learned.habits
-    deviation, floor, side = sample.deviation, sample.floor, sample.side
-    sizes = (
-        sample.value - sample.trend,
-        scales.innovation(sample),
-        deviation,
-        scales.toward_deviation(sample.slow_deviation, deviation, 3 * sample.scale),
-        deviation,
-        sample.ewma_deviation,
-        deviation,
-        deviation,
-    )
-    yardsticks = (
-        max(np.sqrt(scale.trend_variance), floor),
-        sample.innovation_scale,
-        sample.scale,
-        sample.slow_scale,
-        max(scale.local, 0.3 * sample.scale, floor),
-        max(min(np.sqrt(scale.ewma_variance), WIDEST_EWMA * daily_peak_scale(learned)), 0.3 * sample.scale, floor),
-        daily_peak_scale(learned),
-        max(usual.daily[side] / HOURLY_PEAK, 0.5 * sample.scale, floor),
-    )
-    habit = sample.tolerance[side] - sample.scale
-    ewma_habit = min(habit, abs(sample.ewma_deviation) / EXCUSED_EWMA)
-    tolerated = maximum(pack(yardsticks), pack((0.0, habit, habit, habit, habit, ewma_habit, habit, habit)))
-    return clip(pack(sizes) * (0.0 if sample.first else 1.0) / tolerated, LARGEST_RESIDUAL)
+write = number_writer(RESIDUALS.values())
 
 
 @inlined
-def detector_masks(sample: Record) -> Masks:
-    """The paper's residual counts both ways and never forgets. The others count on the side of the expected value that
-    the sample is on, and start afresh when a hold ends.
-    """
-    up = 1.0 if sample.side == UP else 0.0
-    keep = 0.0 if sample.released > 0 or sample.moved else 1.0
-    return Masks(_all_but_first(up), _all_but_first(1 - up), _all_but_first(keep), _all_but_first(1.0))
+def forgetful(mean: float, newest: float, rate: float, slack: float) -> float:
+    """A running mean of distances, which lets go of an incident as soon as the newest distance does."""
+    return clamp(mean + rate * (newest - mean), min(newest, 0.0) - slack, max(newest, 0.0) + slack)
 
 
 @inlined
-def _all_but_first(x: float) -> Vector:
-    return pack((1.0, x, x, x, x, x, x, x))
+def swing(learned: Record) -> float:
+    """The range of a usual day. On the first days one absurd value would make it, so it is bounded by the noise."""
+    return min(learned.texture.usual_range, WIDEST_SWING * learned.sample.scale)
+
+
+@inlined
+def smooth(learned: Record) -> None:
+    """Take the sample into the residuals that span several samples."""
+    means, sample, factor = learned.means, learned.sample, learned.noise.factor
+    slack, jump = SLACK * sample.scale, abs(sample.change)
+    means.few_deviations = forgetful(means.few_deviations, sample.deviation / factor, QUICK, slack / factor)
+    means.few_moves = forgetful(means.few_moves, sample.value - means.medium, QUICK, slack)
+    for span in range(len(SPANS)):
+        rate = min(sample.step / SPANS[span], 0.5)
+        means.off_for[span] = forgetful(means.off_for[span], sample.off_usual, rate, slack)
+    reach = REACH * sample.scale + swing(learned)
+    means.recent_jump = forgetful(means.recent_jump, jump, MEDIUM, reach)
+    means.usual_jump = forgetful(means.usual_jump, jump, max(SLOW / 2, 1 / sample.count), reach)
+
+
+@inlined
+def follow(learned: Record) -> None:
+    """Move the running means that the next sample is held against."""
+    means, sample = learned.means, learned.sample
+    reach, first = REACH * sample.scale + swing(learned), 1 / sample.count
+    usual, off = sample.usual, sample.value - sample.usual
+    means.quick = usual + forgetful(means.quick - usual, off, max(QUICK, first), reach)
+    means.medium = usual + forgetful(means.medium - usual, off, max(MEDIUM, first), reach)
+    means.slow = usual + forgetful(means.slow - usual, off, max(SLOW, first), reach)
+    means.off_usual = forgetful(means.off_usual, sample.off_usual, MEDIUM, reach)

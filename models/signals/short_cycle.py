@@ -26,12 +26,12 @@ MEMORY = 500  # parts
 SHORT_CYCLE = record(
     length="f8",  # in parts; 0 if no period is being tried
     phase="f8",
-    total="f8",  # of the errors that remain in the current part
+    total="f4",  # of the errors that remain in the current part
     count="f4",
     error_with="f4",
     error_without="f4",
-    part="i4",
-    rounds="i4",
+    part="i2",
+    rounds="i2",
     hourly="?",
     used="?",
     heights=("f4", PARTS),
@@ -51,18 +51,18 @@ def search(cycle: Record, differences: np.ndarray, step: float, scratch: np.ndar
 
 
 @inlined
-def advance(cycle: Record, sample: Record, steps: float, frozen: bool) -> float:
-    """The height at this sample, which is so many steps after the last. `frozen` heights are only judged."""
+def advance(cycle: Record, sample: Record, time: float, steps: float) -> float:
+    """The height at this sample, which is so many steps after the last."""
     if cycle.length == 0:
         return 0.0
     parts = int(cycle.length + 0.5)
     if cycle.hourly:
-        part = int(np.floor(sample.time * (PARTS / HOUR))) % PARTS
+        part = int(np.floor(time * (PARTS / HOUR))) % PARTS
     else:
         cycle.phase = (cycle.phase + steps) % cycle.length
         part = int(cycle.phase * parts / cycle.length + 0.5) % parts
     if part != cycle.part:
-        _close_part(cycle, sample.scale, frozen)
+        _close_part(cycle, sample.scale)
         if part < cycle.part:
             _close_round(cycle, parts)
         cycle.part = part
@@ -77,12 +77,12 @@ def learn(cycle: Record, deviation: float) -> None:
 
 
 @inlined
-def _close_part(cycle: Record, scale: float, frozen: bool) -> None:
+def _close_part(cycle: Record, scale: float) -> None:
     if cycle.count == 0:
         return
     height, error = cycle.heights[cycle.part], cycle.total / cycle.count
     limit = CLIP * scale + RATE * abs(height) if cycle.used and cycle.rounds >= FIRST_ROUNDS else 1e30
-    cycle.heights[cycle.part] += max(RATE, 1 / (cycle.rounds + 1)) * clamp(error, -limit, limit) * (not frozen)
+    cycle.heights[cycle.part] += max(RATE, 1 / (cycle.rounds + 1)) * clamp(error, -limit, limit)
     cycle.total = cycle.count = 0.0
     if cycle.rounds:
         cycle.error_with += (abs(error) - cycle.error_with) / MEMORY

@@ -1,12 +1,13 @@
-"""The work that is done once a slot: close it, show it to the views, and forecast the next."""
+"""The work that is done once a slot: close it, file the hour and the day if they have ended, and forecast the next."""
 
 import numpy as np
 
 from ..compiler.jit import Record, inlined, outlined, wipe
-from . import departure, history, long_cycle, noise, pattern, regime, scales, views
+from . import history, long_cycle, noise, pattern, peaks, texture, time_scales, yardsticks
 from .clock import DAY
 
 TOO_FINE = 1.8  # slots to a sample. The step of an irregular series is found only slowly.
+FEWEST_SAMPLES = 7  # a day's peak is taken over at least so many steps
 
 
 @inlined
@@ -29,26 +30,35 @@ def _turn(series: Record, number: int, scratch: np.ndarray, floats: np.ndarray) 
     slot, means, forecast, learned = series.slot, series.history.means, series.pattern, series.learned
     moved, holiday = number - history.current(slot), series.clock.holiday
     if moved:
-        if slot.count and forecast.now.days > 1 and not series.pattern_is_stale:
-            formerly = learned.old.usual if regime.displaced(learned) else forecast.now.usual
-            departure.follow(series, slot.total / slot.count, formerly, floats)
+        if slot.count and not series.pattern_is_stale:
+            time_scales.close_slot(series, floats)
+        learned.texture.slot_jumps = 0.0
         history.move_to(slot, means, number, not series.in_holiday)
-    if slot.day != series.views.day:
-        views.turn_day(series.views, series.history.view_peaks, slot.day, learned.sample.scale, scratch)
+    _file_peaks(series, scratch)
     if long_cycle.is_due(slot):
         long_cycle.search(forecast.shifts, slot, means, floats)
     afresh = series.pattern_is_stale or holiday != series.in_holiday
     pattern.advance(forecast, slot, means, 0 if afresh else moved, holiday, scratch)
-    learned.sample.seasonal &= not series.pattern_is_stale
     series.pattern_is_stale, series.in_holiday = False, holiday
-    level = (
-        max(forecast.now.usual + forecast.now.above, 0.0) if forecast.now.days and learned.texture.lowest >= 0 else -1.0
-    )
-    factor = noise.advance(learned.noise, series.clock.local_time, level)
-    scales.multiply(learned.scales, factor)
-    scales.multiply(learned.old.scales, factor)
-    learned.old.scale *= factor
-    if regime.displaced(learned):
-        days_back = int((series.clock.time - learned.old.since) / DAY) + 1
-        usual = pattern.usual_before(forecast, slot, means, days_back, scratch)
-        learned.old.usual = learned.old.usual if np.isnan(usual) else usual
+    has_level = forecast.now.days and learned.texture.lowest >= 0
+    level = max(forecast.now.usual + forecast.now.above, 0.0) if has_level else -1.0
+    noise.advance(learned.noise, series.clock.local_time, level)
+
+
+@inlined
+def _file_peaks(series: Record, ranked: np.ndarray) -> None:
+    """A series' days are counted in the time that its samples cover, so that a gap leaves none half empty."""
+    learned, stored = series.learned, series.history
+    sample, kind, own = learned.sample, learned.texture, learned.yardsticks
+    if sample.seconds >= kind.day_began + max(DAY, FEWEST_SAMPLES * sample.step):
+        peaks.close_day(own.peaks, stored.sample_peaks.days, kind.days, ranked)
+        peaks.close_day(series.time_scales.peaks, stored.slot_peaks, kind.days, ranked)
+        texture.close_day(kind, stored.ranges, sample.value, ranked)
+        kind.day_began = sample.seconds
+    elif kind.days == 0:
+        peaks.stand_in(own.peaks)
+        peaks.stand_in(series.time_scales.peaks)
+        texture.stand_in(kind)
+    hour = int(np.floor(series.clock.local_time * (yardsticks.HOURS / DAY))) % yardsticks.HOURS
+    if hour != own.hour or sample.step >= DAY:
+        yardsticks.turn_hour(own, stored.sample_peaks, hour)

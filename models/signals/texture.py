@@ -1,93 +1,127 @@
-"""How a series moves from one sample to the next: in what smallest steps, and how often not at all."""
+"""What kind of series it is: its range, its smallest step, how often it stands still, and how often it bursts."""
+
+import numpy as np
 
 from ..compiler.jit import Record, inlined, record
-from .hold import outlasted
+from .clock import DAY, LONG_GAP
+from .peaks import DAYS
+from .ranking import between, insert, median
 
-# A run of equal values is suspect once it is this many times the usual longest, plus a few samples.
-STUCK_FACTOR = 2.0
-STUCK_MARGIN = 5.0
-# A series that repeats its value more often than this is never stuck: standing still is its normal.
-MOSTLY_STILL = 0.6
-# The least scale in quanta, and as a share of the level for a series that never moves and for any other.
-QUANTUM_SCALE = 0.6
-BURST_SHARE = 0.04
-STILL_ROUNDING = 1e-5
-ROUNDING = 1e-12
-SMALLEST_SCALE = 1e-30
-# A scale this many times the size of so many changes in a row was learned from absurd values.
-DWARFING = 300.0
-DWARFED_CHANGES = 32
-
-QUANTUM_GROWTH = 1.05
+# No yardstick is below this share of the smallest step, or that share of its level.
+QUANTUM_SHARE, ROUNDING = 0.25, 2e-5
+SMALLEST = 1e-30
+QUANTUM_GROWTH = 1.002  # with each change, so that one tiny change is forgotten
+STRAIGHT = 0.05  # changes that differ by less than this share lie on a line, as in a gap that an export has filled
+BURST = 6.0  # mean sizes
+BURST_RATES = (0.02, 0.0005)
+REPEAT_SAMPLES = 1000
+LEVEL_RATE = 0.2
+AWAY = 2.5  # scales
 
 TEXTURE = record(
-    quantum="f8",  # about the smallest change; 0 until there was one
-    repeat_share="f8",
-    usual_run="f8",  # about the longest run of equal values
-    lowest="f8",
+    lowest="f8",  # ever
     highest="f8",
-    run="i8",
-    dwarfed="i4",
+    day_began="f8",  # in seconds covered
+    level="f4",  # a running mean of medians of three, which a lone spike does not move
+    today=("f4", 2),  # the lowest and the highest value
+    usual=("f4", 2),  # the same on a usual day
+    widest=("f4", 2),  # and over the last days
+    usual_range="f4",
+    magnitude="f4",
+    quantum="f4",  # about the smallest change; 0 until there was one
+    coarseness="f4",  # the step in which this sample can move
+    last_change="f4",
+    last_deviation="f4",
+    leap="f4",  # the last large change, which fades over weeks
+    undone="f4",  # from 0 to 1: how exactly a change has just taken that back
+    repeat_share="f4",
+    longest_run="f4",
+    bursts=("f4", len(BURST_RATES)),
+    slot_jumps="f4",  # the sizes of the changes in this slot, summed
+    away_for="f4",  # seconds for which it has been off its usual course
+    deviating_for="f4",  # samples, off the expected value
+    since_gap="f4",  # samples
+    run="i4",  # of equal values
+    days="i4",  # that have been filed
+    line="i2",  # the run of equal changes
     fractional="?",  # whether any value was not a whole count
 )
+RANGES = record(low=("f4", DAYS), high=("f4", DAYS))
 
 
 @inlined
-def examine(texture: Record, sample: Record, count_size: float, level: float, held_for: int) -> None:
-    """Fill in the sample's `floor` and `stuck`. `count_size` is what one count adds to a value, or 0 for no count."""
-    size = abs(sample.change)
-    texture.lowest, texture.highest = min(texture.lowest, sample.value), max(texture.highest, sample.value)
+def begin(texture: Record, value: float) -> None:
+    texture.lowest = texture.highest = texture.level = value
+    for end in range(2):
+        texture.today[end] = texture.usual[end] = texture.widest[end] = value
+
+
+@inlined
+def find_floor(texture: Record, sample: Record, count_size: float) -> None:
+    """`count_size` is what one event adds to the value, or 0 if the value is no whole number of them."""
     texture.fractional |= count_size == 0
-    if size == 0:
-        texture.run += 1
-    else:
-        # A long run raises the usual one only so far, or one outage would hide the next.
-        run = min(texture.run, 2 * texture.usual_run + 2) if sample.warm else texture.run
-        texture.usual_run = max(texture.usual_run * (1 - 1 / (8 * sample.memory)), run)
-        texture.run = 0
-        texture.quantum = min(texture.quantum * (1.0 if held_for else QUANTUM_GROWTH), size)
-    sample.floor = _floor(texture, count_size, abs(level), held_for)
-    if size > 0 and texture.quantum == 0:
-        # The first change of a constant may be an outage, so it is not trusted to be a small one.
-        texture.quantum = min(size, 0.05 * abs(level)) if level != 0 else size
-    frozen = is_frozen(texture, sample)
-    # At rest on its lowest or highest value, such as no errors, a series is only as far off as that value is.
-    within = texture.lowest < sample.value < texture.highest
-    sample.stuck = _overrun(texture) if frozen and within and not outlasted(texture.run, sample.step) else 0.0
-    if not frozen:
-        texture.repeat_share += ((size == 0) - texture.repeat_share) / sample.memory
+    texture.coarseness = texture.quantum if texture.fractional else count_size
+    level = min(abs(sample.value), abs(sample.usual))
+    sample.floor = max(QUANTUM_SHARE * texture.coarseness, ROUNDING * level, SMALLEST)
 
 
 @inlined
-def is_frozen(texture: Record, sample: Record) -> bool:
-    """Whether a series that normally moves has stood still for longer than it ever does."""
-    return texture.run > 0 and sample.warm and texture.repeat_share < MOSTLY_STILL and _overrun(texture) > 0
+def follow(texture: Record, sample: Record, off_lately: float) -> None:
+    """Bring the runs and durations up to this sample."""
+    change, leap = sample.change, texture.leap
+    texture.longest_run *= 1 - min(sample.step / (DAYS * DAY), 0.1)
+    texture.longest_run = max(texture.longest_run, texture.run * (change != 0), 1.0)
+    texture.run = min(texture.run + 1, 1 << 30) if change == 0 else 0
+    texture.line = min(texture.line + 1, 1 << 14) if abs(change - texture.last_change) < STRAIGHT * abs(change) else 0
+    before = sample.value - change
+    texture.level += LEVEL_RATE * (between(sample.value, before, before - texture.last_change) - texture.level)
+    exactness = 1 - abs(change + leap) / abs(leap) if leap else 0.0
+    texture.undone = max(exactness, texture.undone * (1 - LEVEL_RATE), SMALLEST)
+    if abs(change) > max(abs(leap) / 2, 2 * AWAY * sample.scale) or exactness > 0.5:
+        texture.leap = 0.0 if exactness > 0.5 else change
+    texture.leap *= 1 - min(sample.step / (4 * DAYS * DAY), 0.1)
+    away, deviating = abs(off_lately) > AWAY * sample.scale, abs(sample.deviation) > AWAY * sample.scale
+    texture.away_for = texture.away_for + sample.step if away else np.floor(texture.away_for * (1 - LEVEL_RATE))
+    texture.deviating_for = texture.deviating_for + 1 if deviating else np.floor(texture.deviating_for / 2)
+    texture.since_gap = 0.0 if sample.missed >= LONG_GAP else texture.since_gap + 1
 
 
 @inlined
-def raise_floor(texture: Record, sample: Record, largest_deviation: float) -> None:
-    """A series that mostly stands still has no noise to be judged by, so it is judged by its earlier bursts."""
-    if texture.repeat_share > MOSTLY_STILL:
-        sample.floor = max(sample.floor, BURST_SHARE * largest_deviation)
+def learn(texture: Record, sample: Record, bursting: bool) -> None:
+    size, value = abs(sample.change), sample.value
+    if size > 0:
+        texture.quantum = min(texture.quantum * QUANTUM_GROWTH, size) if texture.quantum else size
+    texture.repeat_share += ((size == 0) + SMALLEST - texture.repeat_share) / min(sample.count, REPEAT_SAMPLES)
+    for place in range(len(BURST_RATES)):
+        texture.bursts[place] += BURST_RATES[place] * (bursting + SMALLEST - texture.bursts[place])
+    texture.slot_jumps += size
+    texture.last_change, texture.last_deviation = sample.change, sample.deviation
+    texture.lowest, texture.highest = min(texture.lowest, value), max(texture.highest, value)
+    texture.today[0], texture.today[1] = min(texture.today[0], value), max(texture.today[1], value)
 
 
 @inlined
-def is_dwarfed(texture: Record, change: float, scale: float) -> bool:
-    """Whether the series has for a while been moving far too little for this scale."""
-    if change != 0:
-        texture.dwarfed = min(texture.dwarfed + 1, DWARFED_CHANGES) if abs(change) * DWARFING < scale else 0
-    return change != 0 and texture.dwarfed == DWARFED_CHANGES
+def close_day(texture: Record, ranges: Record, value: float, ranked: np.ndarray) -> None:
+    ranges.low[texture.days % DAYS], ranges.high[texture.days % DAYS] = texture.today[0], texture.today[1]
+    texture.days += 1
+    for end in range(2):
+        count = 0
+        for day in range(min(texture.days, DAYS)):
+            count = insert(ranked, count, float(ranges.high[day] if end else ranges.low[day]))
+        texture.usual[end], texture.widest[end] = median(ranked, count), ranked[end * (count - 1)]
+        texture.today[end] = value
+    _measure_range(texture)
 
 
 @inlined
-def _overrun(texture: Record) -> float:
-    return texture.run / (STUCK_FACTOR * texture.usual_run + STUCK_MARGIN) - 1
+def stand_in(texture: Record) -> None:
+    """Until a day has been filed, the range so far stands in for that of all days."""
+    for end in range(2):
+        texture.usual[end] = texture.widest[end] = texture.today[end]
+    _measure_range(texture)
 
 
 @inlined
-def _floor(texture: Record, count_size: float, level: float, held_for: int) -> float:
-    """The scale below which deviations mean nothing. One quantum is no news, unless it lasts and is a real share."""
-    coarse = QUANTUM_SCALE * (texture.quantum if texture.fractional else count_size)
-    lasting = max(coarse / max(1.0, held_for / 1.5), min(coarse, 0.02 * level))
-    rounding = level * (STILL_ROUNDING if texture.repeat_share > MOSTLY_STILL else ROUNDING)
-    return max(lasting, rounding, SMALLEST_SCALE)
+def _measure_range(texture: Record) -> None:
+    texture.usual_range = texture.usual[1] - texture.usual[0]
+    texture.magnitude = max(abs(texture.usual[0]), abs(texture.usual[1]))

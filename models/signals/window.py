@@ -21,12 +21,12 @@ HURST_MEMORY = 8
 
 WINDOW_STATE = record(
     last="f8",
-    hurst="f8",
-    slope="f8",
-    refits="i4",
-    filled="i4",
-    head="i4",  # where the next difference goes
-    grid_index="i4",
+    hurst="f4",
+    slope="f4",
+    refits="i2",
+    filled="i2",
+    head="i2",  # where the next difference goes
+    grid_index="i2",
     differences=("f4", WINDOW),
 )
 

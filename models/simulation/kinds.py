@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 
 from ..fgn.noise import simulate_fgn
-from ..scoring.series import LabelledSeries
+from ..scoring.series import AnySeries, LabelledSeries
+from .composed import composed
 from .repeats import repeats
 from .routines import routine
 from .services import START, service
@@ -34,10 +35,11 @@ def artificial_week(rng: np.random.Generator, shift: float) -> LabelledSeries:
     return series
 
 
-KINDS: dict[str, Callable[[np.random.Generator], LabelledSeries]] = {
+KINDS: dict[str, Callable[[np.random.Generator], AnySeries]] = {
     "easy": partial(artificial_week, shift=5.0),
     "hard": partial(artificial_week, shift=3.0),
     "quiet": lambda rng: seasonal_noise(rng, rng.uniform(0.5, 0.95), 4 * WEEK),
+    "composed": composed,
     "services": service,
     "workloads": workload,
     "routines": routine,
@@ -45,7 +47,7 @@ KINDS: dict[str, Callable[[np.random.Generator], LabelledSeries]] = {
 }
 
 
-def simulate(kind: str, count: int, seed: int = 0) -> Iterator[LabelledSeries]:
+def simulate(kind: str, count: int, seed: int = 0) -> Iterator[AnySeries]:
     """Independent series of one of `KINDS`. A larger count with the same seed starts with the same series."""
     for index in range(count):
         yield KINDS[kind](np.random.default_rng([seed, index]))._replace(source=kind)

@@ -1,113 +1,170 @@
-"""Training examples: the signals of labelled series, thinned to the samples that can matter to a loss."""
+"""Training examples: bags of samples, each from the start of an incident or from a stretch of normal time.
 
-from collections.abc import Iterable, Sequence
+A run of high scores is only one alarm, so a bag holds the loudest samples of its stretch. Of the normal stretches
+only the loudest are sure to be kept, and each of the others stands for the many like it that are not.
+"""
+
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
+from numpy.lib.stride_tricks import sliding_window_view
 
-from ..scoring.series import LabelledSeries, cut_before, signals_in_pieces
-from ..signals.catalogue import SAMPLE_SIGNALS, SIGNALS
+from ..model import Model
+from ..scoring.scorer import Scored
+from ..scoring.series import AnySeries, cut_before, in_pieces
+from ..signals.catalogue import LAGGED_SIGNALS, SIGNALS
 from ..signals.clock import DAY
+from ..signals.compression import UNIT
+from .evaluation import runs
+from .faults import widened
 
-# An incident should be caught within this many samples.
-PROMPT = 8
-# Labels are not exact, so an alarm this near an incident is not a false one.
-MARGIN = 10
-# Normal samples are judged in stretches of this length, since a run of high scores is only one false alarm.
+BAG = 8  # samples
 STRETCH = 32
-# All of the loudest normal samples are kept, and of the quietest this share, with weights to make up for the rest.
-LOUD_SHARE = 0.01
-QUIET_KEPT = 0.01
-LEAST_LOUD = 6.0  # the sum of the signals; a series that never moves has no loud samples
-MOST_SAMPLES_OF_INCIDENT = 120
+PROMPT, LATEST = 8, 60  # an incident should be caught within so many samples, and must be within so many
+MARGIN = 10  # labels are not exact, so an alarm this near an incident is not a false one
+# A series' loudest stretches are kept, at least so many and this share. Beyond them, the chance falls with the rank.
+FEWEST_KEPT, SHARE_KEPT, MOST_KEPT = 6, 0.02, 60
+LEAST_CHANCE = 0.1  # of the mean chance
+ONE_ALARM, MOST_REACH = DAY / 2, 30  # loud stretches within this time, and so many of each other, make one alarm
+AS_LOUD = (0.4, 1.5)  # within so much, by the plain measure and by a ranker
+LONG = 50_000  # samples
+_PICKS = np.array([0, 1, 2, 3, 5, 8, 14, 22])  # the ranks that fill a bag
 
-_EVIDENCE = np.array(
-    [signal in SAMPLE_SIGNALS and not signal.endswith(("series", "youth")) for signal in SIGNALS], np.float32
-)
-_OFF = [SIGNALS.index(name) for name in ("held.size", "context.held", "context.stuck")]
+_ROBUST = ("usual_day", "rough_day", "this_hour", "rms")
+_LOUD = [place for place, name in enumerate(SIGNALS) if name.endswith(_ROBUST) or name.startswith(("bunch", "still"))]
+
+
+Pieces = Iterable[tuple[Scored, np.ndarray]]
 
 
 class Examples(NamedTuple):
-    """One row for each kept sample, in order of series and time."""
+    """One row for each bag."""
 
-    features: np.ndarray  # float32[row, lag * signals + signal]
+    signals: np.ndarray  # uint8[bag, sample, input], in multiples of UNIT
     label: np.ndarray
+    stands_for: np.ndarray  # how many bags it represents
+    length: np.ndarray  # of its incident, in samples
     series: np.ndarray
-    source: np.ndarray
+    source: np.ndarray  # by name
     weight: np.ndarray
-    stands_for: np.ndarray  # how many samples the row represents
-    group: np.ndarray  # the incident or the normal stretch; -1 beside an incident
-    telling: np.ndarray  # whether it counts for its group: in an incident, only samples that could open an alarm do
-    prompt: np.ndarray  # whether it is among an incident's first samples
 
 
-def collect(data: Iterable[LabelledSeries], signals: Sequence[str], lags: int, until: float | None) -> Examples | None:
-    """The examples from before `until`, or None if there is none."""
-    columns = [SIGNALS.index(signal) for signal in signals]
-    rng = np.random.default_rng(0)
-    parts, sources, groups = [], {}, 0
-    for series in data if until is None else (cut_before(whole, until) for whole in data):
-        scored, evidence, off = _survey(series)
-        times, labels = series.times[scored], np.asarray(series.labels[scored], bool)
+def collect(
+    data: Iterable[AnySeries],
+    lags: int = 0,
+    until: float | None = None,
+    ranker: Model | None = None,
+    typical: bool = False,
+) -> Examples | None:
+    """The examples from before `until`, or None if there is none.
+
+    A `ranker` has a say in which samples are loud. With `typical`, a bag holds random samples instead.
+    """
+    rng, parts = np.random.default_rng(0), []
+    for whole in data:
+        series = cut_before(whole, np.inf if until is None else until)
+        pieces = in_pieces(series, [ranker] if ranker else [], with_signals=True)
+        # The signals of a long series would not fit in memory, so that is scored a second time.
+        pieces = list(pieces) if len(series.times) <= LONG else pieces
+        scored, loudness = _survey(pieces)
+        pieces = pieces if isinstance(pieces, list) else in_pieces(series, [], with_signals=True)
+        times, labels = series.times[scored], np.asarray(series.labels, bool)[scored]
         if len(times) <= lags + STRETCH:
             continue
+        judged = ~widened(labels, MARGIN) | labels if series.judged is None else series.judged[scored]
         warm_up = max(lags, min(int(0.15 * len(times)), int(np.searchsorted(times, times[0] + DAY))))
-        warm_up = max(warm_up, int(np.searchsorted(times, series.labelled_from)))
-        group, position = _groups(labels)
-        loudness = maximum_filter1d(evidence, lags + 1, origin=lags // 2)
-        chance = _chance_of_keeping(loudness, labels, group, position)
-        chance[:warm_up] = 0
-        kept = np.flatnonzero(rng.random(len(chance)) < chance)
+        judged[: max(warm_up, int(np.searchsorted(times, series.labelled_from)))] = False
+        incidents, lengths = _incidents(labels & judged, loudness, rng if typical else None)
+        # In a simulation, a long loud time counts as one false alarm. Real series do better if all of it counts.
+        reach = np.clip(ONE_ALARM / (STRETCH * np.median(np.diff(times))), 1, MOST_REACH)
+        reach = int(reach) if series.simulated and not typical else 0
+        normal, stands_for = _normal(judged & ~labels, loudness, rng, typical, reach)
+        bags = np.r_[incidents, normal]
         parts.append(
             Examples(
-                _features(series, kept, columns, lags),
-                labels[kept],
-                np.full(len(kept), len(parts)),
-                np.full(len(kept), sources.setdefault(series.source, len(sources))),
-                np.full(len(kept), series.weight),
-                1 / chance[kept],
-                np.where(group[kept] < 0, -1, group[kept] + groups),
-                ((group >= 0) & (~labels | off))[kept],
-                labels[kept] & (position[kept] < PROMPT),
+                _signals(pieces, bags, lags),
+                np.arange(len(bags)) < len(incidents),
+                np.r_[np.ones(len(incidents)), stands_for],
+                np.r_[lengths, np.zeros(len(normal))],
+                np.zeros(len(bags), int),
+                np.full(len(bags), series.source, object),
+                np.full(len(bags), series.weight),
             )
         )
-        groups += group.max() + 1
-    return Examples(*(np.concatenate(column) for column in zip(*parts, strict=True))) if parts else None
+    return joined(parts) if parts else None
 
 
-def _survey(series: LabelledSeries) -> tuple[np.ndarray, ...]:
-    """Which samples are scored, and of each of those the sum of its signals and whether it could open an alarm."""
-    pieces = [
-        (scored, signals @ _EVIDENCE, signals[:, _OFF].sum(axis=1) > 0) for scored, signals in signals_in_pieces(series)
-    ]
-    return tuple(map(np.concatenate, zip(*pieces, strict=True)))
+def joined(parts: Iterable[Examples]) -> Examples:
+    """Each series keeps a number of its own."""
+    numbered, count = [], 0
+    for part in parts:
+        numbered.append(part._replace(series=part.series + count))
+        count += part.series.max(initial=0) + 1
+    return Examples(*(np.concatenate(column) for column in zip(*numbered, strict=True)))
 
 
-def _features(series: LabelledSeries, kept: np.ndarray, columns: list[int], lags: int) -> np.ndarray:
-    """The series is scored a second time, since all the signals of a long one would not fit in memory."""
-    wanted = kept[:, None] - np.arange(lags + 1)
-    features, start = np.empty((*wanted.shape, len(columns)), np.float32), 0
-    for _, signals in signals_in_pieces(series):
+def _survey(pieces: Pieces) -> tuple[np.ndarray, np.ndarray]:
+    """Which samples are scored, and how loud each of those is by one or two measures."""
+    found = []
+    for scored, signals in pieces:
+        ratios = signals[:, _LOUD]
+        loudness = ratios.max(axis=1) + 2 * ratios.mean(axis=1)
+        found.append((scored.scored, np.vstack([loudness, scored.score[:, scored.scored]]).astype(np.float32)))
+    loudness = np.hstack([loudness for _, loudness in found])
+    return np.concatenate([scored for scored, _ in found]), loudness if loudness[1].any() else loudness[:1]
+
+
+def _incidents(labels: np.ndarray, loudness: np.ndarray, rng: np.random.Generator | None) -> tuple[np.ndarray, ...]:
+    """The samples of each incident's bag, and its length. The first half of a bag is from its first samples."""
+    bags, (firsts, lasts) = [], runs(labels)
+    for first, last in zip(firsts, lasts, strict=True):
+        early, late = (np.arange(first, min(last + 1, first + count)) for count in (PROMPT, LATEST))
+        picks = _loudest(early[None], loudness)[0, : BAG // 2], _loudest(late[None], loudness)[0, : 2 * BAG : 2]
+        loudest = np.ravel([np.resize(each, BAG // 2) for each in picks])
+        bags.append(rng.integers(first, last + 1, BAG) if rng else loudest)
+    return np.array(bags, int).reshape(-1, BAG), lasts + 1 - firsts
+
+
+def _normal(
+    usable: np.ndarray, loudness: np.ndarray, rng: np.random.Generator, typical: bool, reach: int
+) -> tuple[np.ndarray, ...]:
+    """The samples of some normal stretches' bags, and how many stretches each stands for."""
+    samples = np.flatnonzero(usable)
+    stretches = samples[: len(samples) // STRETCH * STRETCH].reshape(-1, STRETCH)
+    if not len(stretches):
+        return np.zeros((0, BAG), int), np.zeros(0)
+    peaks = loudness[:, stretches].max(axis=2)
+    ranks = np.argsort(np.argsort(-peaks, axis=1), axis=1)
+    sure = np.clip(SHARE_KEPT * len(stretches), FEWEST_KEPT, MOST_KEPT)
+    # The ranker knows better, so the plain measure keeps fewer beside it.
+    chance = np.minimum(sure / (ranks + 1) * np.array([0.3, 1])[-len(ranks) :, None], 1).max(axis=0, initial=0)
+    chance = np.maximum(chance, LEAST_CHANCE * chance.sum() / max(len(chance), 1))
+    kept = rng.random(len(chance)) < chance
+    bags = rng.permuted(stretches[kept], axis=1) if typical else _loudest(stretches[kept], loudness)
+    return bags[:, _PICKS], 1 / (chance * _crowd(peaks, reach))[kept]
+
+
+def _crowd(peaks: np.ndarray, reach: int) -> np.ndarray:
+    """How many stretches nearby are about as loud as each, by every measure. They would share one alarm."""
+    nearby = sliding_window_view(
+        np.pad(peaks, ((0, 0), (reach, reach)), constant_values=-np.inf), 2 * reach + 1, axis=1
+    )
+    return (nearby >= (peaks - np.array(AS_LOUD[: len(peaks)])[:, None])[..., None]).all(axis=0).sum(axis=1)
+
+
+def _loudest(samples: np.ndarray, loudness: np.ndarray) -> np.ndarray:
+    """Each row of samples, from the loudest by any measure to the quietest."""
+    ranks = np.argsort(np.argsort(-loudness[:, samples], axis=2), axis=2).min(axis=0)
+    return np.take_along_axis(samples, np.argsort(ranks, axis=1, kind="stable"), axis=1)
+
+
+def _signals(pieces: Pieces, bags: np.ndarray, lags: int) -> np.ndarray:
+    wanted = bags[..., None] - np.arange(lags + 1)
+    found, start = np.empty((*wanted.shape, len(SIGNALS)), np.uint8), 0
+    for _, signals in pieces:
         inside = (start <= wanted) & (wanted < start + len(signals))
-        features[inside] = signals[wanted[inside] - start][:, columns]
+        found[inside] = signals[wanted[inside] - start] / UNIT + 0.5
         start += len(signals)
-    return features.reshape(len(kept), (lags + 1) * len(columns))
-
-
-def _groups(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each sample's incident or normal stretch, and its position in it."""
-    index = np.arange(len(labels))
-    starts = np.r_[True, labels[1:] != labels[:-1]] | (~labels & (index % STRETCH == 0))
-    group = np.cumsum(starts) - 1
-    position = index - index[starts][group]
-    beside = np.convolve(labels, np.ones(2 * MARGIN + 1), "same") > 0
-    return np.where(beside & ~labels, -1, group), position
-
-
-def _chance_of_keeping(loudness: np.ndarray, labels: np.ndarray, group: np.ndarray, position: np.ndarray) -> np.ndarray:
-    loud = max(np.quantile(loudness[~labels], 1 - LOUD_SHARE), LEAST_LOUD) if not labels.all() else 1.0
-    chance = np.clip((loudness / loud).astype(float) ** 6, QUIET_KEPT, 1)
-    chance[labels] = np.minimum(MOST_SAMPLES_OF_INCIDENT / np.bincount(group[labels])[group[labels]], 1)
-    chance[labels & (position < PROMPT)] = 1
-    return chance
+    earlier = found[:, :, 1:, : len(LAGGED_SIGNALS)].reshape(len(bags), BAG, lags * len(LAGGED_SIGNALS))
+    return np.concatenate([found[:, :, 0], earlier], axis=2)

@@ -2,32 +2,31 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
-from scipy.optimize import minimize
 
 from ...errors import HurstwatchError
-from ..model import MAX_LAGS, Model
-from ..scoring.series import LabelledSeries, cut_before, series_alarms
-from ..signals.catalogue import LAGGED_SIGNALS, SAMPLE_SIGNALS, SIGNALS
+from ..inputs import MAX_LAGS, is_signal, readings
+from ..model import Model
+from ..scoring.series import AnySeries, cut_before, in_pieces, series_alarms
+from ..signals.catalogue import CIRCUMSTANCES, NAMED
 from ..signals.clock import DAY
 from ..signals.detectors import DETECTORS
+from .descent import RATE, Problem, WeightedSum, centre_of, descend
 from .examples import Examples, collect
-from .losses import Loss, error_rate_loss, incident_loss, logistic_loss
+from .layer import NETWORKS, fit_layer, layer_function, rounded
+from .losses import error_rate_loss, incident_loss, logistic_loss
 
 LOSSES = ("incident", "logistic", "error_rate")
-SIGNAL_SETS = {
-    "all": SAMPLE_SIGNALS,
-    "paper": tuple(f"trend.{detector}" for detector in DETECTORS if detector != "size"),
-}
-# Signals that are circumstances and not evidence, so that they may count against an alarm.
-SIGNED = ("context.youth", "bursty.series")
-RIDGE = 4e-3
+SIGNAL_SETS = {"all": NAMED, "paper": tuple(f"trend.{detector}" for detector in DETECTORS)}
+# Released signals that are circumstances and not evidence. Like today's, they may count against an alarm.
+SIGNED = (*CIRCUMSTANCES, "context.youth", "bursty.series", "departure.staleness")
+STEPS_AN_INCIDENT, FEWEST_STEPS, MOST_STEPS = 2, 400, 7000
+SUM_STEPS, SUM_DECAY, FIRST_BIAS = 3500, 0.1, -4.0
 # The pull towards a starting model. Divided by the number of incidents, so that many can move it and few cannot.
-START_PULL = 5.0
-MOST_ITERATIONS = 200
-MOST_STARTS = 3
+START_PULL = 500.0
+LAYER_INCIDENTS = 1000  # with fewer, a hidden layer would only learn them by heart
 THRESHOLDS_PER_PASS = 16
 
 
@@ -42,69 +41,101 @@ class TrainingOptions:
     false_alarm_cost: float = 1.0
     silence_cost: float = 1.0
     temperature: float = 0.1  # of the error-rate loss
-    non_negative: bool = True  # more evidence never lowers the score
+    non_negative: bool = True  # more evidence never lowers the weighted sum
     start: Model | None = None  # a model to refine
     until: float | None = None  # samples from this time on are not fitted
+    seed: int = 0
 
 
 _DEFAULTS = TrainingOptions()
 
 
-def train_model(data: Iterable[LabelledSeries], options: TrainingOptions = _DEFAULTS) -> Model:
+def train_model(data: Iterable[AnySeries], options: TrainingOptions = _DEFAULTS) -> Model:
     """Fit the ensemble's weights. Series are read one at a time, and the same input gives the same model."""
     start = options.start
-    signals = tuple(options.signals or (start.signals if start else SAMPLE_SIGNALS))
+    signals = tuple(options.signals or (start.signals if start else NAMED))
     lags = options.lags if options.lags is not None else start.lags if start else 0
     _check(options, signals, lags)
-    examples = collect(data, signals, lags, options.until)
+    examples = collect(data, lags, options.until, start, typical=options.loss != "incident")
     if examples is None or not examples.label.any() or examples.label.all():
         raise HurstwatchError("training needs both normal samples and a labelled incident after a series' first day")
     return fit(examples, replace(options, signals=signals, lags=lags))
 
 
-def fit(examples: Examples, options: TrainingOptions) -> Model:
-    """Fit to examples that were collected with the signals and lags of `options`."""
-    signals, lags, start = tuple(options.signals or SAMPLE_SIGNALS), options.lags or 0, options.start
-    incidents = len(np.unique(examples.group[examples.label]))
-    # The losses part normal from abnormal at a score of zero, so a start is fitted with its threshold moved there.
-    threshold = start.threshold if start else 0.0
-    prior = np.zeros(examples.features.shape[1] + 1)
-    if start:
-        columns = [SIGNALS.index(signal) for signal in signals]
-        prior = np.r_[start.matrix[: lags + 1, columns].ravel(), start.bias - threshold]
-    pull = np.r_[np.full(len(prior) - 1, RIDGE), 0.0] + (START_PULL / incidents if start else 0.0)
-    signed = [signal in SIGNED or not options.non_negative for signal in signals] * (lags + 1) + [True]
-    kept = [lag == 0 or signal in LAGGED_SIGNALS for lag in range(lags + 1) for signal in signals] + [True]
-    bounds = [
-        (None if free else min(first, 0), None) if known else (0, 0)
-        for free, first, known in zip(signed, prior, kept, strict=True)
-    ]
+def fit(examples: Examples, options: TrainingOptions, networks: int = NETWORKS) -> Model:
+    """Fit to examples that were collected with the lags of `options`.
 
-    costs = options.false_alarm_cost, options.silence_cost
-    losses = [] if start and options.loss == "incident" else [logistic_loss(examples, *costs)]
-    if options.loss == "incident":
-        losses.append(incident_loss(examples, *costs))
-    elif options.loss == "error_rate":
-        losses.append(error_rate_loss(examples, *costs, options.temperature))
-    weights = prior
-    for loss in losses:
-        weights = _minimise(loss, examples.features, weights, prior, pull, bounds)
+    A start keeps its hidden layer and heads. With no start, a hidden layer is fitted if the incidents are many.
+    """
+    signals, lags, start = tuple(options.signals or NAMED), options.lags or 0, options.start
+    rng, problem = np.random.default_rng(options.seed), _problem(examples, options)
+    incidents, centre, reading = int(examples.label.sum()), centre_of(problem), readings(signals, lags)
+    steps = int(np.clip(STEPS_AN_INCIDENT * incidents, FEWEST_STEPS, MOST_STEPS))
+    at_centre = reading[:, : len(centre)] @ centre + reading[:, -1]
+    summed = _first_sum(options, reading[:, : len(centre)], at_centre, centre, incidents)
+    # Fewer weights and fewer steps each have further to go.
+    rate = RATE * np.sqrt(len(NAMED) / len(reading) * max(SUM_STEPS / steps, 1))
+    # The paper's loss is too flat to start from nothing.
+    for loss in [logistic_loss] * (options.loss == "error_rate") + [problem.loss]:
+        descend(summed, problem._replace(loss=loss), min(steps, SUM_STEPS), rng, rate)
+    weights, (bias,) = summed.parameters
+    threshold, hidden, heads = (start.threshold, start.hidden, start.heads) if start else (0.0, None, {})
+    if not start and networks and incidents >= LAYER_INCIDENTS and (signals, options.loss) == (NAMED, "incident"):
+        hidden, shift = fit_layer(summed, problem, steps, networks, rng)
+        bias += shift
 
-    table = weights[:-1].reshape(lags + 1, -1).T.round(4) + 0.0
-    how = {"loss": options.loss, "series": int(examples.series.max()) + 1, "incidents": incidents}
-    how |= {"false_alarm_cost": costs[0], "silence_cost": costs[1]}
-    how |= {"temperature": options.temperature} if options.loss == "error_rate" else {}
-    how |= {"started_from": start.name} if start else {}
-    how |= {"until": float(options.until)} if options.until is not None else {}
-    by_signal = {signal: tuple(row) for signal, row in zip(signals, table.tolist(), strict=True)}
-    return Model(
-        options.name, by_signal, round(float(weights[-1]) + threshold, 4), threshold, how, start.heads if start else {}
+    table = rounded(weights * reading.any(axis=1)).reshape(len(signals), -1)
+    by_signal = dict(zip(signals, map(tuple, table.tolist()), strict=True))
+    bias = round(float(bias - table.ravel() @ at_centre) + threshold, 4)
+    return Model(options.name, by_signal, bias, threshold, _account(examples, options), heads, hidden)
+
+
+def _first_sum(
+    options: TrainingOptions, reading: np.ndarray, at_centre: np.ndarray, centre: np.ndarray, incidents: int
+) -> WeightedSum:
+    """The losses part normal from abnormal at a score of zero, so a start is fitted with its threshold moved there."""
+    signals, count, start = options.signals or NAMED, (options.lags or 0) + 1, options.start
+    known = start.weights if start else {}
+    prior = np.ravel([(*known.get(name, ()), *[0.0] * count)[:count] for name in signals])
+    signed = np.repeat([name in SIGNED or not options.non_negative for name in signals], count)
+    bias = start.bias - start.threshold + prior @ at_centre if start else FIRST_BIAS
+    return WeightedSum(
+        reading.astype(np.float32),
+        [prior.astype(np.float32), np.array([bias], np.float32)],
+        prior,
+        np.where(signed, -np.inf, np.minimum(prior, 0)),
+        SUM_DECAY + START_PULL / incidents if start else SUM_DECAY,
+        layer_function(start.hidden, centre) if start and start.hidden else None,
     )
 
 
-def calibrate(
-    model: Model, data: Sequence[LabelledSeries], alarms_per_week: float, until: float | None = None
-) -> Model:
+def _account(examples: Examples, options: TrainingOptions) -> dict[str, Any]:
+    how = {"loss": options.loss, "series": len(np.unique(examples.series)), "incidents": int(examples.label.sum())}
+    how |= {"false_alarm_cost": options.false_alarm_cost, "silence_cost": options.silence_cost}
+    how |= {"temperature": options.temperature} if options.loss == "error_rate" else {}
+    how |= {"started_from": options.start.name} if options.start else {}
+    return how | ({"until": float(options.until)} if options.until is not None else {})
+
+
+def _problem(examples: Examples, options: TrainingOptions) -> Problem:
+    """For the incident loss each source has its weight, shared among its incidents, and a false alarm costs as much
+    as a missed one. For the others, each series' normal and abnormal time weigh the same, as in the paper.
+    """
+    label, source = examples.label, np.unique(examples.source, return_inverse=True)[1]
+    if options.loss == "incident":
+        incidents = np.bincount(source, label)
+        costs = examples.weight * examples.stands_for / np.where(incidents > 0, incidents, incidents.max())[source]
+        costs, loss = costs / costs[label].sum(), incident_loss
+    else:
+        part = 2 * examples.series + label
+        costs = examples.weight * examples.stands_for / np.bincount(part, examples.stands_for)[part]
+        costs, source = costs / np.bincount(label, costs)[label.astype(int)], source * 0
+        loss = logistic_loss if options.loss == "logistic" else error_rate_loss(options.temperature)
+    costs = costs * np.where(label, options.silence_cost, options.false_alarm_cost)
+    return Problem(examples.signals, label, costs, source, loss)
+
+
+def calibrate(model: Model, data: Sequence[AnySeries], alarms_per_week: float, until: float | None = None) -> Model:
     """The model with the lowest threshold that keeps to a budget of alarms per series-week.
 
     Alarms that touch a labelled incident do not count, so with no labels every alarm does.
@@ -112,7 +143,7 @@ def calibrate(
     if not 0 <= alarms_per_week < np.inf:
         raise HurstwatchError(f"the alarm budget must be a finite number that is not negative, not {alarms_per_week}")
 
-    def usable() -> Iterable[LabelledSeries]:
+    def usable() -> Iterable[AnySeries]:
         """Not a list: `data` may read each series from disk when it is asked for."""
         cut = (series if until is None else cut_before(series, until) for series in data)
         return (series for series in cut if len(series.times) > 1)
@@ -120,9 +151,10 @@ def calibrate(
     weeks = sum(series.times[-1] - series.times[0] for series in usable()) / (7 * DAY)
     if weeks == 0:
         raise HurstwatchError("there is no history to set the threshold on")
-    # No signal is negative, so the bias is about the score of a series that does just what is expected.
-    low, high = model.bias, model.bias + 20 * float(np.abs(model.matrix).sum()) + 1
-    for _ in range(4):
+    # The median score is about that of a series that does just what is expected.
+    ranges = [np.quantile(scored.score, [0.5, 1]) for series in usable() for scored, _ in in_pieces(series, [model])]
+    low, high = float(np.median(ranges, axis=0)[0]), float(np.max(ranges)) + 1
+    for _ in range(3):
         thresholds = np.linspace(low, high, THRESHOLDS_PER_PASS)
         alarms = sum(_false_alarms(model, series, thresholds) for series in usable())
         # From above, since a very low threshold also gives few alarms: they never end.
@@ -133,7 +165,7 @@ def calibrate(
 
 
 def _check(options: TrainingOptions, signals: Sequence[str], lags: int) -> None:
-    if unknown := [signal for signal in signals if signal not in SIGNALS]:
+    if unknown := [signal for signal in signals if not is_signal(signal)]:
         raise HurstwatchError(f"unknown signal {unknown[0]!r}")
     if options.loss not in LOSSES:
         raise HurstwatchError(f"unknown loss {options.loss!r}; expected one of {', '.join(LOSSES)}")
@@ -143,35 +175,7 @@ def _check(options: TrainingOptions, signals: Sequence[str], lags: int) -> None:
         raise HurstwatchError("the two costs and the temperature must be positive and finite")
 
 
-def _minimise(
-    loss: Loss, features: np.ndarray, first: np.ndarray, prior: np.ndarray, pull: np.ndarray, bounds: list
-) -> np.ndarray:
-    """L-BFGS, on centred features: signals are all positive, which else ties every weight to the bias."""
-    centre = np.r_[features.mean(axis=0, dtype=float), 0.0]
-
-    def uncentred(point: np.ndarray) -> np.ndarray:
-        return np.r_[point[:-1], point[-1] - centre @ point]
-
-    def objective(point: np.ndarray) -> tuple[float, np.ndarray]:
-        weights = uncentred(point)
-        value, slopes = loss((features @ weights[:-1].astype(np.float32)).astype(float) + weights[-1])
-        away = weights - prior
-        gradient = np.r_[slopes.astype(np.float32) @ features, slopes.sum()] + pull * away
-        return value + float(pull @ away**2) / 2, gradient - centre * gradient[-1]
-
-    point = np.r_[first[:-1], first[-1] + centre @ first]
-    settings = {"maxiter": MOST_ITERATIONS, "maxcor": 30, "ftol": 1e-7}
-    # The search can stall on the rounding of float32 far from the minimum, so it starts again until it gains nothing.
-    best = np.inf
-    for _ in range(MOST_STARTS):
-        found = minimize(objective, point, jac=True, method="L-BFGS-B", bounds=bounds, options=settings)
-        point, gain, best = found.x, best - found.fun, found.fun
-        if gain < 1e-4 * best:
-            break
-    return uncentred(point)
-
-
-def _false_alarms(model: Model, series: LabelledSeries, thresholds: np.ndarray) -> np.ndarray:
+def _false_alarms(model: Model, series: AnySeries, thresholds: np.ndarray) -> np.ndarray:
     """For each threshold, the alarms that touch no incident."""
     labels, counts = np.asarray(series.labels, bool), []
     for alarm in series_alarms(series, [replace(model, threshold=float(threshold)) for threshold in thresholds]):

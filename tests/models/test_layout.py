@@ -66,7 +66,7 @@ def test_a_scorer_resumes_from_added_removed_and_reordered_fields_and_signals():
     scorer.reset(0, SeriesOptions())
     (opened,) = score(scorer, slice(stop)).changes
     state = pickle.loads(pickle.dumps(scorer.snapshot(1)))
-    gone = {"clock.fell_from", "ewma.shewhart"}
+    gone = {"clock.fell_from", "mean_200.shewhart"}
     state |= {part: as_another_release_wrote(state[part], rng, gone) for part in ("series", "alarms")}
     assert state["series"]["description"] != stored.SERIES_LAYOUT.description
 

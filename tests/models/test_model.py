@@ -1,22 +1,47 @@
 import json
 
+import numpy as np
 import pytest
 
 from hurstwatch.models import Model, ModelError, load_model
-from hurstwatch.models.model import MAX_MODEL_BYTES
+from hurstwatch.models.model import MAX_MODEL_BYTES, SHIPPED
+from hurstwatch.models.signals.catalogue import SIGNALS
+from hurstwatch.models.signals.detectors import DETECTORS
 
 GOOD = load_model().to_json()
+HIDDEN = {"weights": {"leap.rms": [1, 2]}, "biases": [0, 0], "outputs": [1, -1], "gate": 0}
 
 
 def changed(**fields):
     return json.dumps(json.loads(GOOD) | fields).encode()
 
 
-@pytest.mark.parametrize("name", ["default", "paper"])
+@pytest.mark.parametrize("name", ["default", "default-0.2", "default-0.1", "paper"])
 def test_a_shipped_model_survives_its_file_format(name, tmp_path):
     model = load_model(name)
     (tmp_path / "copy.json").write_bytes(model.to_json())
     assert load_model(tmp_path / "copy.json") == model and model.name == name
+
+
+def test_a_file_has_the_first_version_that_can_hold_it():
+    versions = {name: json.loads(load_model(name).to_json())["version"] for name in SHIPPED}
+    assert versions == {"default": 3, "default-0.2": 2, "default-0.1": 1, "paper": 1}
+
+
+def test_the_paper_has_real_weight_in_the_default():
+    model = load_model()
+    reach = dict(
+        zip(
+            SIGNALS,
+            np.abs(model.matrix[0]) + np.abs(model.hidden.matrix * model.hidden.outputs).sum(axis=1),
+            strict=True,
+        )
+    )
+    for part in (*DETECTORS, "trend", "forecast"):
+        assert (
+            np.mean([each for name, each in reach.items() if part in name.split(".")])
+            > np.mean(list(reach.values())) / 2
+        )
 
 
 def test_equal_content_gives_equal_bytes():
@@ -37,7 +62,13 @@ def test_the_paper_model_reads_only_the_residual_of_the_paper():
         (b"\x80\x04pickle", "corrupt"),
         (b"[1, 2]", "not a Hurstwatch model"),
         (GOOD + b" " * MAX_MODEL_BYTES, "oversized"),
-        (changed(version=3), "newer format version 3"),
+        (changed(version=4), "newer format version 4"),
+        (changed(hidden=[1]), "'hidden' must have"),
+        (changed(hidden=HIDDEN | {"biases": [0] * 129}), "1 to 128 units"),
+        (changed(hidden=HIDDEN | {"outputs": [1]}), "hidden outputs must be a list"),
+        (changed(hidden=HIDDEN | {"weights": {"leap.rms": [1, "2"]}}), "not a number"),
+        (changed(hidden=HIDDEN | {"weights": {"held.size": [1, 2]}}), "unknown signal 'held.size'"),
+        (changed(hidden=HIDDEN | {"gate": None}), "gate"),
         (changed(heads={"2h": {}}), "keys among 15m, 1h"),
         (changed(heads={"1h": {"weights": {"1h.usual.size": 1}}}), "bias of 1h"),
         (changed(lags=1, weights={"jump.over_rms": [1, 1]}), "earlier values of jump.over_rms"),

@@ -149,6 +149,32 @@ def test_options_choose_which_deviations_alarm(incident, options, alarms):
     assert len(score_series(*incident, options=SeriesOptions(**options)).changes) == 2 * alarms
 
 
+@pytest.mark.parametrize(
+    ("options", "held"),
+    [
+        ({"direction": "down"}, "direction"),
+        ({"min_deviation": 40}, "min_deviation"),
+        ({"min_relative_deviation": 0.4}, "min_relative_deviation"),
+        ({}, None),
+    ],
+)
+def test_the_description_names_the_setting_that_keeps_an_alarm_shut(incident, options, held):
+    times, values = incident
+    scorer = scorer_of([SeriesOptions(**options)], 1)
+    feed(scorer, 0, times[:100], values[:100], (0,))
+    assert scorer.describe(0)["held"] == "warming"
+    feed(scorer, 0, times[100:1001], values[100:1001], (0,))
+    assert scorer.describe(0)["held"] == held and scorer.describe(0)["score"] > MODELS[0].threshold
+
+
+def test_an_open_alarm_shows_the_level_that_was_left_as_expected(incident):
+    times, values = incident
+    scored = score_series(times, values + 30 * (np.arange(1200) >= 1020))
+    assert scored.changes[1].reason == "new_normal"
+    assert scored.expected[scored.alarm] == pytest.approx(100, abs=3)
+    assert scored.expected[scored.changes[1].index :] == pytest.approx(130, abs=3)
+
+
 def test_more_sensitivity_gives_more_alarms():
     times, values = np.arange(30_000) * 300.0, np.random.default_rng(1).standard_t(3, 30_000)
     counts = [len(score_series(times, values, options=SeriesOptions(sensitivity=s)).changes) for s in (0, 5, 10)]

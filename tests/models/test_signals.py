@@ -4,17 +4,19 @@ import numba
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import poisson
 
-from hurstwatch.models import Model, score_series, simulate_fgn
-from hurstwatch.models.compiler.simd import load, log1p, maximum, softplus, store
+from hurstwatch.models import Model, SeriesOptions, score_series, simulate_fgn
+from hurstwatch.models.compiler.simd import load, log1p, softplus, store
 from hurstwatch.models.fgn.hurst import estimate_hurst
 from hurstwatch.models.fgn.trend import WINDOW, trend_filters
-from hurstwatch.models.model import Head
-from hurstwatch.models.scoring.ensemble import LAG_UNIT
+from hurstwatch.models.inputs import readings, released_signals
+from hurstwatch.models.model import Head, HiddenLayer
+from hurstwatch.models.scoring.scorer import Scorer
 from hurstwatch.models.scoring.series import series_signals
-from hurstwatch.models.signals import burstiness, detectors, habits, history, level, peaks, rarity, ratios, window
-from hurstwatch.models.signals.catalogue import LAGGED_SIGNALS, SIGNALS, STALENESS
-from hurstwatch.models.signals.sample import FIRST_SAMPLES, SAMPLE
+from hurstwatch.models.signals import detectors, history, peaks, window
+from hurstwatch.models.signals.catalogue import EVIDENCE, LAGGED_SIGNALS, NAMED, SIGNALS, meaning
+from hurstwatch.models.signals.compression import UNIT
 
 HOUR = 3600.0
 DAY = 24 * HOUR
@@ -52,28 +54,23 @@ def naive_detectors(residuals):
         last = np.r_[residuals[t::-1], np.zeros(8)][: detectors.SHEWHART_SAMPLES]
         changepoint = max(max(total, 0) ** 2 / (2 * count) for count, total in enumerate(sums, 1))
         shewhart = ratio(last, detectors.SHEWHART_SHIFT).sum()
-        yield residual - detectors.NOISE, cusum, np.log(roberts), shewhart, changepoint, np.log(odds)
+        yield cusum, np.log(roberts), shewhart, changepoint, np.log(odds)
 
 
 def test_the_detectors_follow_their_definitions():
     @numba.njit
-    def run(state, residuals, up, down, out):
+    def run(state, residuals, out):
         for t in range(len(residuals)):
-            keep = maximum(1.0, 1.0)
-            detectors.detect(state[0], keep * 7.0, detectors.Masks(keep, keep, keep, keep * 0.0), out[t])  # provisional
-            detectors.detect(
-                state[0], load(residuals[t], 0), detectors.Masks(load(up, 0), load(down, 0), keep, keep), out[t]
-            )
+            detectors.detect(state[0], load(residuals[t], 0), out[t])
 
     residuals = np.random.default_rng(0).normal(size=(300, 8)).astype(np.float32)
     residuals[100:130] += 4
     residuals[200:210] -= 9
-    up, down = np.float32([1, 1, 1, 0, 0, 0, 1, 1]), np.float32([0, 0, 0, 1, 1, 1, 1, 1])
     out = np.empty((300, 8 * len(detectors.DETECTORS)), np.float32)
-    run(np.zeros(1, detectors.DETECTOR_STATE), residuals, up, down, out)
+    run(np.zeros(1, detectors.DETECTOR_STATE), residuals, out)
     for lane in range(8):
         rises, falls = (np.array(list(naive_detectors(sign * residuals[:, lane].astype(float)))) for sign in (1, -1))
-        wanted = np.log1p(np.maximum(rises * up[lane], falls * down[lane]).clip(0))
+        wanted = np.log1p(np.maximum(rises, falls).clip(0))
         np.testing.assert_allclose(out[:, lane::8], wanted, atol=1e-3)
 
 
@@ -120,138 +117,114 @@ def test_the_history_holds_the_means_of_four_weeks(step):
     np.testing.assert_allclose(out - 1e9, np.r_[np.nan, older[-4 * week : -week], means[-week:]], atol=0.04)
 
 
-def test_habits_and_precedents_are_order_statistics_of_the_hourly_peaks():
-    @numba.njit
-    def run(state, all_stored, deviations, size):
-        usual, stored = state[0], all_stored[0]
-        for hour in range(len(deviations)):
-            habits.recall(usual, stored, (hour + 0.5) * HOUR)
-            habits.learn(usual, deviations[hour], 1.0)
-        return usual.daily[0], usual.any_hour[0], rarity._episodes(stored.by_hour, 0, peaks.encode(size, usual.unit))
+def test_the_past_of_a_series_is_its_quarter_hours():
+    times, scorer = np.arange(0, 3 * DAY, 300.0), Scorer()
+    scorer.grow(1)
+    scorer.reset(0, SeriesOptions())
+    scorer.score(np.zeros(len(times)), times, times, (), np.full((1, len(times)), -1), np.zeros(len(times)))
+    middles, means = scorer.past(0)
+    assert len(means) == 3 * 96 - 1
+    np.testing.assert_allclose(means[1:], middles[1:], atol=400)
 
-    sizes = np.random.default_rng(3).uniform(1, 4, 30 * 24 + 6)
-    sizes[[10, 600, 650, 651, 652]] = 19
-    daily, any_hour, episodes = run(np.zeros(1, habits.HABITS), np.zeros(1, habits.PEAKS), sizes, 10.0)
-    rounding = 2 ** (0.5 / peaks.PER_DOUBLING) - 1
-    assert daily == pytest.approx(np.sort(sizes[-25::-24][:7])[-3], rel=rounding)
-    assert any_hour == pytest.approx(np.sort(sizes[:-6].reshape(-1, 24).max(axis=1)[-7:])[-3], rel=rounding)
-    assert episodes == pytest.approx(2 + 2 * rarity.FURTHER_HOUR)
+
+def test_a_usual_and_a_rough_day_are_order_statistics_of_the_last_days():
+    @numba.njit
+    def run(state, rows, days):
+        for day in range(len(days)):
+            state[0].today[:] = days[day]
+            peaks.close_day(state[0], rows[0], day, np.zeros(peaks.DAYS))
+
+    days = np.random.default_rng(3).lognormal(0, 1, (30, 16))
+    state = np.zeros(1, peaks.day_peaks(8))
+    run(state, np.zeros(1, peaks.rows_of(peaks.DAYS, 16)), days)
+    ranked, rounding = np.sort(days[-peaks.DAYS :], axis=0), 2 ** (0.5 / peaks.PER_DOUBLING) - 1
+    assert state["usual"][0] == pytest.approx(np.median(ranked, axis=0), rel=rounding)
+    assert state["rough"][0] == pytest.approx(ranked[-2], rel=rounding)
+
+
+def measures(values, step=300.0):
+    """What each signal is the log(1 + x) of."""
+    signals = series_signals(np.arange(len(values)) * step, values)[1]
+    return dict(zip(SIGNALS, np.expm1(signals.T.astype(float)), strict=True))
+
+
+def test_a_jump_is_held_against_the_sizes_and_peaks_of_earlier_jumps():
+    values = np.random.default_rng(7).normal(size=950)
+    values[[400, 900]] = 25
+    found, jumps = measures(values), pd.Series(values).diff()
+    rms = np.sqrt((jumps**2).expanding().mean().shift())
+    assert found["leap.rms"][50:] == pytest.approx((jumps.abs() / rms)[50:].to_numpy(), rel=0.02, abs=0.01)
+    by_day = jumps[:864].groupby(np.arange(864) // 288).max()
+    assert found["leap.usual_day"][900] == pytest.approx(4 * jumps[900] / by_day.median(), rel=0.05)
+    assert found["leap.rough_day"][900] == pytest.approx(4 * jumps[900] / by_day.max(), rel=0.05)
+
+
+def test_the_papers_residual_is_standardised():
+    found = measures(simulate_fgn(20_000, 0.8, np.random.default_rng(0)))
+    assert np.sqrt(np.mean(found["trend.rms"][2000:] ** 2)) == pytest.approx(1, abs=0.03)
+
+
+def test_a_missing_count_is_as_surprising_as_poisson_says():
+    values = np.r_[np.full(1000, 20.0), 5]
+    wanted = np.sqrt(2 * (poisson.logpmf(5, 5) - poisson.logpmf(5, 20)))
+    assert measures(values)["count.1"][-1] == pytest.approx(wanted, rel=0.01)
+
+
+def test_moves_are_seen_again_after_absurd_values():
+    values = np.random.default_rng(8).normal(size=9000)
+    values[1500:1600] *= 1e30
+    values[-1] = 15
+    found = measures(values)
+    assert min(found[f"mean_20.{name}"][-1] for name in ("rms", "noise", "lately", "usual_day", "this_hour")) > 2
+
+
+def test_every_signal_has_words():
+    assert [signal for signal in NAMED if meaning(signal) == signal] == []
+
+
+TIMES, VALUES = np.arange(2000) * 300.0, np.random.default_rng(4).standard_t(2, 2000)
 
 
 def test_the_score_is_the_weighted_sum_of_lagged_signals():
-    rng = np.random.default_rng(4)
-    times, values = np.arange(2000) * 300.0, rng.standard_t(2, 2000)
-    weights = rng.normal(size=(len(SIGNALS), 3))
+    weights = np.random.default_rng(4).normal(size=(len(SIGNALS), 3))
     weights[len(LAGGED_SIGNALS) :, 1:] = 0
-    model = Model("random", dict(zip(SIGNALS, weights.tolist(), strict=True)), bias=-1.0, threshold=12.0)
-    signals = series_signals(times, values)[1]
-    kept = (np.floor(signals * np.float32(1 / LAG_UNIT) + np.float32(0.5)) * LAG_UNIT).clip(max=255 * LAG_UNIT)
+    signals = series_signals(TIMES, VALUES)[1]
+    kept = np.floor(signals * np.float32(1 / UNIT) + np.float32(0.5)) * UNIT
     lagged = np.stack([np.pad(kept if lag else signals, ((lag, 0), (0, 0)))[:2000] for lag in range(3)], axis=2)
     contributions = (lagged * weights).sum(axis=2)
-    scored = score_series(times, values, model)
-    np.testing.assert_allclose(scored.score, contributions.sum(axis=1) - 1, atol=1e-3)
+    wanted = contributions.sum(axis=1) - 1
+    model = Model("random", dict(zip(SIGNALS, weights.tolist(), strict=True)), -1.0, np.quantile(wanted, 0.99))
+    scored = score_series(TIMES, VALUES, model)
+    np.testing.assert_allclose(scored.score, wanted, atol=1e-3)
     firing = next(change for change in scored.changes if change.firing)
-    largest = np.argsort(-contributions[firing.index])[:3]
+    largest = np.argsort(-contributions[firing.index, : len(EVIDENCE)])[:3]
     assert dict(firing.signals) == pytest.approx(
         {SIGNALS[k]: contributions[firing.index, k] for k in largest}, abs=1e-3
     )
 
 
-def test_during_a_departure_the_largest_head_is_the_score_but_passes_the_threshold_only_while_it_grows():
-    times = np.arange(4000) * 300.0
-    values = np.random.default_rng(9).normal(size=4000) + 6 * (np.arange(4000) // 50 == 70)
-    heads = {"1h": Head({"1h.usual.size": 2.0}, -3.0), "4h": Head({"4h.trend.cusum": 1.5}, -2.0)}
-    signals = dict(zip(SIGNALS, series_signals(times, values)[1].T, strict=True))
-    slow = np.maximum(2 * signals["1h.usual.size"] - 3, 1.5 * signals["4h.trend.cusum"] - 2)
-    growing = np.isclose(signals[STALENESS], np.log(2))
-    assert (slow[growing] > 0).any() and (slow[~growing] > 0).any()
-    slow = np.where(growing, slow, np.minimum(slow, 0.0))
-    wanted = np.maximum(signals["held.size"] - 4, np.where(signals[STALENESS] > 0, slow, -np.inf))
-    scored = score_series(times, values, Model("heads", {"held.size": (1.0,)}, -4.0, 0.0, heads=heads))
-    np.testing.assert_allclose(scored.score, wanted, atol=1e-4)
-    assert [change.comparison.time_scale for change in scored.changes] in ([HOUR] * 2, [4 * HOUR] * 2)
+def test_the_hidden_layer_is_added_from_its_gate_on_and_explains_by_its_slopes():
+    rng, signals = np.random.default_rng(5), series_signals(TIMES, VALUES)[1].astype(float)
+    weights, (biases, outputs) = rng.normal(0, 0.1, (len(SIGNALS), 50)), rng.normal(size=(2, 50))
+    summed, units = signals[:, SIGNALS.index("leap.rms")], np.maximum(signals @ weights + biases, 0)
+    wanted = summed + (summed >= 0.5) * (units @ outputs)
+    hidden = HiddenLayer(dict(zip(SIGNALS, weights.tolist(), strict=True)), biases.tolist(), outputs.tolist(), 0.5)
+    scored = score_series(TIMES, VALUES, Model("m", {"leap.rms": (1,)}, 0, np.quantile(wanted, 0.99), hidden=hidden))
+    np.testing.assert_allclose(scored.score, wanted, atol=1e-3)
+    firing = next(change for change in scored.changes if change.firing and summed[change.index] >= 0.5)
+    slopes = weights @ (outputs * (units[firing.index] > 0)) + (np.array(SIGNALS) == "leap.rms")
+    contributions = (slopes * signals[firing.index])[: len(EVIDENCE)]
+    assert dict(firing.signals) == pytest.approx(
+        {SIGNALS[k]: contributions[k] for k in np.argsort(-contributions)[:3]}, abs=1e-3
+    )
 
 
-def through(advance, state, values):
-    """What a stage returns for each value, at a scale of 1 and with nothing fading."""
-
-    @numba.njit
-    def run(states, samples, values):
-        sample, out = samples[0], []
-        sample.step, sample.memory, sample.scale, sample.slow_scale = 1e-9, np.inf, 1.0, 1.0
-        for t in range(len(values)):
-            sample.value, sample.count, sample.first = values[t], t + 1, t < FIRST_SAMPLES
-            out.append(advance(states[0], sample))
-        return out
-
-    return np.array(run(np.zeros(1, state), np.zeros(1, SAMPLE), values))
-
-
-@pytest.fixture(scope="module")
-def drifting():
-    """Noise with two spikes, which are not levels, and a drift at its end; and the two signals of its level."""
-    values = np.random.default_rng(5).normal(size=1000) + np.r_[np.zeros(800), np.linspace(0, 4, 200)]
-    values[[400, 600]] = 500
-    return values, *through(level.advance, level.LEVEL_STATE, values).T
-
-
-def smoothed_medians(values, width):
-    medians = pd.Series(np.r_[[values[0]] * (width - 1), values]).rolling(width).median()[width - 1 :]
-    return medians.ewm(alpha=level.RATE, adjust=False).mean()
-
-
-def test_a_new_level_is_one_beyond_the_range_of_the_smoothed_medians(drifting):
-    values, out, _ = drifting
-    levels = smoothed_medians(values, 3)
-    lowest, highest = levels.cummin().shift(), levels.cummax().shift()
-    excess = np.maximum(levels - highest, lowest - levels).clip(0) / (highest - lowest)
-    assert out[300:] == pytest.approx((excess[300:] / level.CLEAR_BREAK).clip(upper=1).to_numpy(), abs=1e-4)
-    assert out[400:410].max() == 0 and out[800:].max() > 0.99
-
-
-def test_a_far_level_is_measured_from_a_range_that_widens_slowly(drifting):
-    values, _, out = drifting
-    lowest = highest = values[0]
-    expected = []
-    for count, height in enumerate(smoothed_medians(values, 5), 1):
-        expected.append(np.log1p(10 * max(height - highest, lowest - height, 0) / max(highest - lowest, 2)))
-        rate = max(level.WIDENING_RATE, level.YOUNG / (count + level.YOUNG))
-        lowest, highest = lowest + rate * min(height - lowest, 0), highest + rate * max(height - highest, 0)
-    assert out[300:] == pytest.approx(expected[300:], abs=1e-4)
-    assert out[400:410].max() < 0.5 < out[900:].min()
-
-
-def ratio(name, values):
-    signals = series_signals(np.arange(len(values)) * 300.0, values)[1]
-    return signals[:, SIGNALS.index(name)]
-
-
-def test_a_ratio_is_a_move_in_units_of_all_earlier_moves():
-    values = np.random.default_rng(7).normal(size=int(ratios.RMS_SAMPLES[0]))
-    values[[200, 300]] = 25
-    moves = (values - pd.Series(values).ewm(alpha=ratios.MEAN_RATES[0], adjust=False).mean().shift()).fillna(0)
-    sizes = moves.abs() / np.sqrt((moves**2).expanding().mean().shift())
-    out = ratio("quick.over_rms", values)
-    assert out[150:] == pytest.approx(np.log1p((sizes[150:] - ratios.NOTABLE).clip(0)).to_numpy(), abs=0.15)
-    assert out[200] > out[300] > 1
-
-
-def test_moves_are_seen_again_after_absurd_values():
-    values = np.random.default_rng(8).normal(size=6000)
-    values[500:600] *= 1e30
-    values[-1] = 15
-    assert ratio("quick.over_rms", values)[-1] > 2
-
-
-@pytest.mark.parametrize("every", [300, 1000, 5000])  # more frequent bursts become habits, which do not count
-def test_burstiness_follows_the_rate_of_bursts_and_weights_the_signals(every):
-    rng = np.random.default_rng(6)
-    values = rng.normal(size=20_000)
-    values[rng.choice(len(values), len(values) // every)] += 100
-    signals = dict(zip(SIGNALS, series_signals(np.arange(len(values)) * 60.0, values)[1].T, strict=True))
-    bursty = signals["bursty.series"]
-    assert bursty[-1] == pytest.approx(1 / (1 + every * burstiness.HALFWAY_RATE), abs=0.15)
-    for name in burstiness.STEADY:
-        assert signals[f"steady.{name}"] == pytest.approx(signals[name] * (1 - bursty), abs=1e-5)
-    for name in burstiness.BURSTY:
-        assert signals[f"bursty.{name}"] == pytest.approx(signals[name] * bursty, abs=1e-5)
+def test_released_names_are_read_from_the_table_and_the_largest_head_counts():
+    inputs = np.c_[series_signals(TIMES, VALUES)[1], np.zeros((2000, 2 * len(LAGGED_SIGNALS))), np.ones(2000)]
+    held, hourly = (inputs @ readings(("held.size", "1h.usual.size"), 0).T).T
+    model = Model("old", {"held.size": (1.0,)}, -4.0, 0.0, heads={"1h": Head({"1h.usual.size": 2.0}, -3.5)})
+    np.testing.assert_allclose(
+        score_series(TIMES, VALUES, model).score, np.maximum(held - 4, 2 * hourly - 3.5), atol=1e-3
+    )
+    assert held[300:][np.abs(VALUES[300:]) > 10].mean() > held[300:].mean() + 1
+    assert len(released_signals()) == 153

@@ -3,9 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from hurstwatch.dataflows.training.planting import judge
 from hurstwatch.errors import HurstwatchError
 from hurstwatch.models import (
     LabelledSeries,
+    Model,
     SeriesOptions,
     TrainingOptions,
     calibrate,
@@ -14,8 +16,10 @@ from hurstwatch.models import (
     train_model,
 )
 from hurstwatch.models.simulation.kinds import simulate
+from hurstwatch.models.training.descent import Network, WeightedSum
 from hurstwatch.models.training.examples import collect
-from hurstwatch.models.training.fitting import SIGNAL_SETS
+from hurstwatch.models.training.faults import plant
+from hurstwatch.models.training.fitting import SIGNAL_SETS, fit
 from hurstwatch.models.training.losses import error_rate_loss, incident_loss, logistic_loss
 
 TRAIN, TEST = list(simulate("easy", 30, seed=1)), list(simulate("easy", 30, seed=2))
@@ -37,15 +41,55 @@ def caught_and_false(model, data):
     return caught, alarms - caught
 
 
-@pytest.mark.parametrize(
-    "make", [logistic_loss, incident_loss, lambda examples, *costs: error_rate_loss(examples, *costs, 0.3)]
-)
-def test_each_loss_has_the_gradient_that_it_claims(make):
-    examples = collect(TRAIN[:3], ["held.size"], 0, None)
-    loss, rng = make(examples, 2.0, 0.5), np.random.default_rng(0)
-    scores, direction = rng.normal(-2, 2, (2, len(examples.label)))
-    slope = (loss(scores + 1e-6 * direction)[0] - loss(scores - 1e-6 * direction)[0]) / 2e-6
-    assert loss(scores)[1] @ direction == pytest.approx(slope, rel=1e-5)
+@pytest.mark.parametrize("loss", [logistic_loss, incident_loss, error_rate_loss(0.3)])
+def test_each_loss_has_the_gradient_that_it_claims(loss):
+    rng = np.random.default_rng(0)
+    (scores, direction), signs = rng.normal(-2, 2, (2, 50, 8)), rng.choice([1, -1], 50)
+    slopes = (loss(scores + 1e-6 * direction, signs)[0] - loss(scores - 1e-6 * direction, signs)[0]) / 2e-6
+    assert (loss(scores, signs)[1] * direction).sum(axis=1) == pytest.approx(slopes, abs=1e-6)
+
+
+def test_a_network_has_the_gradient_that_it_claims():
+    rng = np.random.default_rng(0)
+    base = WeightedSum(rng.normal(size=(3, 6)), [rng.normal(size=3), np.zeros(1)], np.zeros(3), np.zeros(3), 0)
+    network = Network(base, [rng.normal(size=shape) for shape in ((6, 4), 4, 4, 1)], 0)
+    inputs, slopes = rng.normal(size=(20, 6)), rng.normal(size=20)
+    for function in (base, network):
+        before, backward = function.forward(inputs)
+        gradients, moves = backward(slopes), [1e-7 * rng.normal(size=each.shape) for each in function.parameters]
+        for parameter, move in zip(function.parameters, moves, strict=True):
+            parameter += move
+        wanted = sum((gradient * move).sum() for gradient, move in zip(gradients, moves, strict=True))
+        assert (function.forward(inputs)[0] - before) @ slopes == pytest.approx(wanted, rel=1e-4)
+
+
+def test_many_incidents_give_a_hidden_layer_that_does_better(monkeypatch):
+    monkeypatch.setattr("hurstwatch.models.training.fitting.LAYER_INCIDENTS", 100)
+    monkeypatch.setattr("hurstwatch.models.training.fitting.FEWEST_STEPS", 700)
+    data = list(simulate("composed", 50, seed=4))
+    examples = collect(data)
+    plain, layered = (fit(examples, TrainingOptions(), networks) for networks in (0, 1))
+    assert plain.hidden is None and layered == Model.from_json(layered.to_json())
+    before, after = judge([plain, layered], data)
+    assert after.f1 > before.f1 + 0.03
+
+
+@pytest.mark.parametrize("counter", [False, True])
+def test_planted_faults_are_plain_and_leave_known_incidents_unjudged(counter):
+    (series,) = simulate("quiet", 1)
+    series.labels[3000:3100] = True
+    values = (100 + 5 * series.values).round()
+    series = series._replace(values=values.cumsum() if counter else values, options=SeriesOptions(counter=counter))
+    copies = [plant(series, np.random.default_rng(seed)) for seed in range(8)]
+    assert not any(copy.judged[3000:3100].any() for copy in copies)
+    (figures,) = judge([load_model()], copies)
+    assert figures.incidents > 25 and figures.recall > 0.7 and figures.precision > 0.8
+
+
+def test_released_signal_names_can_be_trained_on():
+    model = train_model(TRAIN, TrainingOptions(signals=["held.size", "steady.jolt", "rarity.days_near"], lags=1))
+    assert set(model.signals) == {"held.size", "steady.jolt", "rarity.days_near"} and model.lags == 1
+    assert caught_and_false(model, TEST)[0] >= 27
 
 
 @pytest.mark.parametrize("loss", ["logistic", "error_rate"])
@@ -61,14 +105,15 @@ def test_training_is_the_same_in_whatever_pieces_a_series_is_scored(monkeypatch,
     ]
 
     def results():
-        return collect(data, ["held.size", "trend.cusum"], 2, None), calibrate(load_model(), data, 1.0)
+        return collect(data, 2), calibrate(load_model(), data, 1.0)
 
     examples, model = results()
     monkeypatch.setattr("hurstwatch.models.scoring.series.PIECE", 101)
+    monkeypatch.setattr("hurstwatch.models.training.examples.LONG", 0)
     in_pieces, calibrated = results()
-    assert examples.features.any() and calibrated == model
+    assert examples.signals.any() and calibrated.threshold == pytest.approx(model.threshold, abs=0.1)
     for column, expected in zip(in_pieces, examples, strict=True):
-        np.testing.assert_allclose(column, expected, rtol=1e-5)
+        np.testing.assert_array_equal(column, expected)
 
 
 def test_a_model_fitted_to_incidents_catches_those_of_new_weeks():

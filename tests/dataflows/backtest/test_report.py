@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from hurstwatch.dataflows.report import selection, spool, thinning, wording
+from hurstwatch.dataflows.report import selection, spool, thinning
 from hurstwatch.models import load_model, smooth_trend
 from hurstwatch.models.signals.catalogue import SIGNALS
 from support.backtests import command, write_labels, write_samples
@@ -165,10 +165,6 @@ def test_an_alarm_that_was_open_before_an_incident_is_no_catch(report, tmp_path)
     expect(page.locator("#list tbody tr")).to_contain_text(["already open"])
     page.select_option("#filter", "False alarms")
     expect(series_listed(page)).to_have_text(["cart"])
-
-
-def test_every_signal_has_plain_words():
-    assert [signal for signal in SIGNALS if wording.meaning(signal) == signal] == []
 
 
 def test_thinning_in_chunks_keeps_spikes_close_ups_and_the_trend(tmp_path, monkeypatch):

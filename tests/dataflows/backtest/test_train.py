@@ -1,5 +1,6 @@
 """`hurstwatch train`."""
 
+import re
 from dataclasses import replace
 from itertools import accumulate
 
@@ -43,7 +44,7 @@ def test_the_figures_are_a_backtest_of_later_data_that_was_not_fitted(tmp_path):
     text = command("train", "data.csv", "--labels", "labels.csv", "--out", "new.json", *flags)
     model = load_model("new.json")
     assert (model.name, model.training["started_from"], model.training["incidents"]) == ("ours", "deaf", 6)
-    assert model.weights != load_model().weights and model.heads == load_model().heads
+    assert model.weights != load_model().weights and model.hidden == load_model().hidden
     later = command("backtest", "data.csv", "--labels", "labels.csv", "--since", "2026-01-07", "--model", "new.json")
     assert table_row(text, "ours") == table_row(later, "ours")
     assert table_row(text, "ours")["Caught"] == "3 of 3"
@@ -69,6 +70,16 @@ def test_a_handful_of_incidents_teaches_what_the_start_misses(tmp_path):
     text = command("train", "data.csv", "--labels", "labels.csv", "--start", "deaf.json", "--out", "new.json")
     assert [table_row(text, name)["Caught"] for name in ("deaf", "new")] == ["0 of 3", "3 of 3"]
     assert table_row(text, "new")["False"] == "0"
+
+
+def test_planted_faults_teach_what_the_start_misses_with_no_labels(tmp_path):
+    calm = write_samples(tmp_path / "calm.csv", in_time_order(*(wave(f"c{n}", 24, seed=n) for n in range(3))))
+    (tmp_path / "deaf.json").write_bytes(replace(load_model(), name="deaf", threshold=peak_score() + 0.5).to_json())
+    text = command("train", calm, "--plant-faults", "--start", "deaf.json", "--out", "new.json")
+    caught = dict(re.findall(r"'(\w+)' catches (\d+)", text))
+    assert "planted faults" in text and int(caught["new"]) > int(caught["deaf"]) + 5
+    text = command("backtest", "data.csv", "--labels", "labels.csv", "--model", "new.json")
+    assert table_row(text, "new")["Caught"] == "9 of 9"
 
 
 def test_the_flags_reach_the_model():
@@ -143,6 +154,7 @@ def test_a_window_on_all_series_marks_only_those_that_were_hit():
     ("flags", "cause"),
     [
         ("", "no incident is labelled"),
+        ("--plant-faults --hold-out 0.9", "no fault could be planted"),
         ("--alarm-budget 1 --lags 1", "no weights can be fitted"),
         ("--labels labels.csv --hold-out 0.9", "no labelled incident fits .* lower --hold-out"),
         ("--labels labels.csv --start paper --from-scratch", "not both"),

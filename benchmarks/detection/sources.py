@@ -1,0 +1,70 @@
+"""What the default model is trained on."""
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from hurstwatch.models import Model
+from hurstwatch.models.scoring.series import AnySeries, TrainingSeries
+from hurstwatch.models.simulation.kinds import simulate
+from hurstwatch.models.training.examples import Examples, collect
+from hurstwatch.models.training.faults import plant
+
+from .data import coarsened, labelled
+
+SEED = 1
+KPIS, CLOUD, SERVERS, MORE_SERVERS = "aiops/train", "mscloud", "smd/train", "smd/more"
+UNLABELLED = ("unlabelled/bitbrains", "unlabelled/azure-vm-noise", "unlabelled/datacenter")
+LONGEST_HOST = 30_000  # samples of a series that is planted in
+
+
+class Source(NamedTuple):
+    series: Callable[[], Iterable[AnySeries]]
+    weight: float
+    # Public labels miss many incidents, so a false alarm counts less there. A simulation has no such excuse, and far
+    # more incidents than a real series has.
+    false_alarm_cost: float = 1.0
+
+
+def coarse(name: str, *factors: int) -> Iterator[TrainingSeries]:
+    """The same incidents at other steps."""
+    return (coarsened(series, factor) for series in labelled(name) for factor in factors)
+
+
+def planted(name: str, *factors: int) -> Iterator[TrainingSeries]:
+    rng = np.random.default_rng(SEED)
+    return (plant(series.take(slice(LONGEST_HOST)), rng) for series in coarse(name, *factors))
+
+
+def hard() -> Iterator[TrainingSeries]:
+    """Their labels are exact, so the recovery is judged too."""
+    weeks = simulate("hard", 400, SEED)
+    return (TrainingSeries(*week)._replace(judged=np.ones(len(week.times), bool)) for week in weeks)
+
+
+SOURCES = {
+    KPIS: Source(partial(labelled, KPIS), 1.0, 0.6),
+    f"{KPIS}, coarse": Source(partial(coarse, KPIS, 5, 15), 0.35, 0.6),
+    f"{KPIS}, planted": Source(partial(planted, KPIS, 1, 2, 5, 5, 15, 60), 0.3),
+    SERVERS: Source(partial(labelled, SERVERS), 0.55, 0.6),
+    f"{SERVERS}, coarse": Source(partial(coarse, SERVERS, 5), 0.1),
+    f"{SERVERS}, planted": Source(partial(planted, SERVERS, 5), 0.12),
+    MORE_SERVERS: Source(partial(labelled, MORE_SERVERS), 0.45, 0.6),
+    f"{MORE_SERVERS}, coarse": Source(partial(coarse, MORE_SERVERS, 5), 0.05),
+    f"{MORE_SERVERS}, planted": Source(partial(planted, MORE_SERVERS, 5), 0.08),
+    CLOUD: Source(partial(labelled, CLOUD), 0.5),
+    f"{CLOUD}, planted": Source(partial(planted, CLOUD, 1), 0.1),
+    "unlabelled, planted": Source(lambda: (series for name in UNLABELLED for series in planted(name, 1)), 0.3),
+    "composed": Source(partial(simulate, "composed", 2000, SEED), 2.5, 3.0),
+    "hard": Source(hard, 0.2),
+}
+
+
+def examples_of(name: str, ranker: Model | None, every: int = 1) -> Examples:
+    source = SOURCES[name]
+    series = (TrainingSeries(*each) for number, each in enumerate(source.series()) if number % every == 0)
+    found = collect((each._replace(source=name, weight=source.weight) for each in series), ranker=ranker)
+    assert found
+    return found._replace(stands_for=found.stands_for * np.where(found.label, 1, source.false_alarm_cost))

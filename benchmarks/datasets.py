@@ -2,7 +2,7 @@
 
 python -m benchmarks.datasets SET CLONE FOLDER
 
-writes FOLDER/data/SET. Then set HURSTWATCH_SHARED to FOLDER. docs/data-sets.md says where each source is.
+writes FOLDER/data/SET. Then set HURSTWATCH_SHARED to FOLDER. benchmarks/README.md names each source.
 """
 
 import json

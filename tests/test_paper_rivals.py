@@ -48,5 +48,5 @@ def test_the_papers_protocol_runs_and_fills_the_page(tmp_path, monkeypatch):
     done = subprocess.run(command, cwd=Path(__file__).parents[1], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     rows = {line for line in done.stdout.splitlines() if line.startswith("|")}
-    assert len(rows) > 30 and rows <= set((tmp_path / "paper.md").read_text().splitlines())
+    assert len(rows) > 30 and rows <= set((tmp_path / "README.md").read_text().splitlines())
     assert len(list(tmp_path.glob("figures/*.png"))) == 2

@@ -1,4 +1,4 @@
-"""Runs the protocol of the paper, and writes the tables and figures of docs/paper.md."""
+"""Runs the protocol of the paper, and writes the tables and figures of the README.md beside it."""
 
 import os
 

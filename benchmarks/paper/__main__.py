@@ -8,7 +8,7 @@ import click
 from . import abilene, detection, figures, tables, trends
 from .weeks import Weeks
 
-DOCS = Path(__file__).parents[2] / "docs"
+DOCS = Path(__file__).parent
 # Far from the small seeds that the shipped models' training data come from.
 SEED = 2016
 
@@ -18,7 +18,7 @@ SEED = 2016
 @click.option("--seed", default=SEED, show_default=True)
 @click.option("--docs", type=click.Path(file_okay=False, path_type=Path), default=DOCS, help="Folder to write to.")
 def main(weeks: int, seed: int, docs: Path) -> None:
-    """Run the paper's protocol, print its tables, and put them into paper.md and the figures into figures/."""
+    """Run the paper's protocol, print its tables, and put them into README.md and the figures into figures/."""
     found: dict[str, str] = {}
 
     def show(name: str, table: str) -> None:
@@ -50,10 +50,10 @@ def main(weeks: int, seed: int, docs: Path) -> None:
     else:
         click.echo("Abilene was skipped: set HURSTWATCH_SHARED to the folder that holds data/abilene.", err=True)
 
-    page = (DOCS / "paper.md").read_text("utf-8")
+    page = (DOCS / "README.md").read_text("utf-8")
     for name, table in found.items():
         page = tables.placed(page, name, table)
-    (docs / "paper.md").write_text(page, "utf-8")
+    (docs / "README.md").write_text(page, "utf-8")
 
 
 main()

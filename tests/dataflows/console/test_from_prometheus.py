@@ -92,8 +92,8 @@ def test_through_a_kill_and_an_outage_it_finds_what_a_backtest_finds_and_pages_o
 
 def test_answers_survive_a_kill_and_lead_to_a_model_its_shadow_and_a_swap(prometheus, tmp_path):
     """The commands are those of the manual."""
-    manual = (Path(__file__).parents[3] / "docs/console.md").read_text()
-    (commands,) = re.findall(r"```sh\n(.*?)```", manual, re.DOTALL)
+    manual = (Path(__file__).parents[3] / "docs/improving.md").read_text()
+    (commands,) = re.findall(r"```bash\n(.*?)```", manual, re.DOTALL)
     commands += re.search(r"`(hurstwatch model show.*?)`", manual)[1]
     commands = commands.replace("http://localhost:9090", prometheus.url).replace(
         "--preset node-exporter", "--query m0 --query m1 --query m2 --step 5m --hold-out 0"

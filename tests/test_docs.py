@@ -12,13 +12,20 @@ from click.testing import CliRunner
 import hurstwatch.models
 import hurstwatch.operators
 from hurstwatch.dataflows.cli import cli
+from hurstwatch.models.model import SHIPPED
+from hurstwatch.models.signals.catalogue import NAMED
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
-PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md")), ROOT / "CONTRIBUTING.md"]
+PAGES += sorted((ROOT / "benchmarks").rglob("README.md"))
 API = (DOCS / "python-api.md").read_text()
 UNDOCUMENTED = {"engine", "shelf", "control"}  # the job passes them to its operators
 PUBLIC = [(package, name) for package in (hurstwatch.models, hurstwatch.operators) for name in package.__all__]
+
+
+def place_of(page):
+    return page.relative_to(ROOT).as_posix()
 
 
 def prose(page):
@@ -36,14 +43,26 @@ def leads_somewhere(page, link):
     return linked.exists() and (not anchor or anchor in anchors(linked))
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=place_of)
 def test_every_link_leads_somewhere(page):
     links = re.findall(r"\]\((?!https?:)([^)\s]+)\)", prose(page))
     assert [link for link in links if not leads_somewhere(page, link)] == []
 
 
 def test_the_readme_leads_to_every_page():
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name}" not in PAGES[0].read_text()] == []
+    assert [place for place in map(place_of, PAGES[1:]) if f"({place}" not in PAGES[0].read_text()] == []
+
+
+def test_the_files_that_contributors_are_sent_to_exist():
+    paths = re.findall(r"`((?:dataflows|operators|models|tests)/[\w./-]*)`", (ROOT / "CONTRIBUTING.md").read_text())
+    assert paths and [path for path in paths if not (ROOT / path).exists()] == []
+
+
+def test_the_manual_names_every_shipped_model_and_only_signals_of_today():
+    assert [name for name in SHIPPED if f"`{name}`" not in (DOCS / "models.md").read_text()] == []
+    signals = re.findall(r'"name": "(.*?)", "contribution"', (DOCS / "events.md").read_text())
+    signals += re.findall(r"`(\w+\.\w+)`", (DOCS / "method.md").read_text())
+    assert signals and set(signals) <= set(NAMED)
 
 
 def test_the_reference_names_every_command():
@@ -53,7 +72,7 @@ def test_the_reference_names_every_command():
     assert [command for command in commands if not re.search(rf"`{command}[` ]", page)] == []
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=place_of)
 def test_the_commands_that_are_shown_have_their_flags(page):
     lines = re.findall(r"^(?:\$ )?hurstwatch ((?:model )?\w+)(.*)", page.read_text().replace("\\\n", ""), re.MULTILINE)
     for command, arguments in lines:
@@ -77,7 +96,7 @@ def test_the_api_page_has_every_public_name_with_its_real_parameters(package, na
             assert real[each].default == wanted or repr(real[each].default) == "<factory>", each
 
 
-def test_the_example_of_the_api_page_prints_what_it_shows(capsys):
-    code, output = re.findall(r"```\w+\n(.*?)```", API, re.DOTALL)
+def test_the_example_on_arrays_prints_what_it_shows(capsys):
+    code, output = re.findall(r"```\w+\n(.*?)```", API, re.DOTALL)[-2:]
     exec(code, {})
     assert capsys.readouterr().out == output

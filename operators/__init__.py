@@ -1,4 +1,4 @@
-"""Bytewax operators: samples in, scores, alarms and incidents out. docs/operators.md shows how to use them.
+"""Bytewax operators: samples in, scores, alarms and incidents out. docs/python-api.md shows how to use them.
 
 The public names load on first use, so that the command line starts without numba.
 """

@@ -22,8 +22,8 @@ def blocks(page, language):
 
 
 def test_the_example_in_the_docs_prints_what_they_show(capsys):
-    exec(blocks("operators.md", "python")[0], {})
-    assert capsys.readouterr().out == blocks("operators.md", "text")[0]
+    exec(blocks("python-api.md", "python")[0], {})
+    assert capsys.readouterr().out == blocks("python-api.md", "text")[0]
 
 
 def test_the_events_in_the_docs_have_the_real_fields():

@@ -1,52 +1,80 @@
-"""The default without one thing at a time: python -m benchmarks.detection.ablation [SOURCE]...
+"""What each part is worth on data that was not trained on: python -m benchmarks.detection.ablation [ROW]...
 
-With no source, it drops parts of the model. With some, it trains anew without each.
+Each row is fitted anew, without each real source in turn and from two seeds, and scored on the source that was left
+out. A cell is the mean event F1 at the best threshold. To save time, a fit has one network where the default has more.
 """
 
 import sys
-from collections.abc import Iterator
 from dataclasses import replace
-from unittest import mock
+from typing import NamedTuple
 
-from hurstwatch.models import Model, load_model
-from hurstwatch.models.fgn.hurst import HURST_GRID
+import numpy as np
+
+from hurstwatch.models import Model, TrainingOptions
+from hurstwatch.models.signals import time_scales
+from hurstwatch.models.signals.catalogue import SIGNALS
 from hurstwatch.models.signals.detectors import DETECTORS
-from hurstwatch.models.signals.ratios import RATIOS
-from hurstwatch.models.signals.window import tables
 from hurstwatch.models.simulation.kinds import simulate
+from hurstwatch.models.training.examples import Examples, joined
+from hurstwatch.models.training.fitting import fit
 
 from .data import UNSEEN_SEED, figures, labelled, print_header, print_row
-from .train import CLOUD, KPIS, SERVERS, train_default
+from .sources import CLOUD, KPIS, SERVERS, SOURCES
+from .train import examples_by_source
 
-REAL, SIMULATED = (KPIS, CLOUD, SERVERS), ("hard", "routines")
-# A signal that is weighted by burstiness goes with the one that it is made from.
-GROUPS = {
-    "the detectors on samples": DETECTORS,
-    "the ratios": [ratio.split(".")[1] for ratio in RATIOS],
-    "`rarity`": ["rarity"],
-    "`record`": ["record"],
-    "`context`": ["context"],
-    "`new_level` and `far_level`": ["new_level", "far_level"],
+SEEDS = (1, 2)
+# Each set, and how the names of the sources begin that are left out with it.
+LEFT_OUT = {KPIS: "aiops", SERVERS: "smd", CLOUD: CLOUD}
+SIMULATED = ("composed", "hard")
+
+
+class Row(NamedTuple):
+    label: str
+    signals: tuple[str, ...] = ()  # that it does without
+    sources: tuple[str, ...] = ()  # likewise
+    networks: int = 1
+
+
+def made_of(*words: str) -> tuple[str, ...]:
+    return tuple(signal for signal in SIGNALS if not set(words).isdisjoint(signal.split(".")))
+
+
+_MADE_UP = tuple(name for name in SOURCES if name.endswith("planted") or name in SIMULATED)
+ROWS = {
+    "all": Row("All"),
+    "paper": Row("Without the paper's signals", made_of("trend", "forecast", "hurst", *DETECTORS)),
+    "scales": Row("Without the longer time scales", (*time_scales.SIGNALS, *made_of("growing"))),
+    "layer": Row("Without the hidden layer", networks=0),
+    "faults": Row("Without planted and simulated faults", sources=_MADE_UP),
+    "labels": Row("Without real labels", sources=tuple(name for name in SOURCES if name not in _MADE_UP)),
 }
 
-Rows = Iterator[tuple[str, Model]]
+
+def refit(examples: dict[str, Examples], row: Row, left_out: str, seed: int) -> Model:
+    kept = joined(each for name, each in examples.items() if not name.startswith(left_out) and name not in row.sources)
+    kept.signals[..., np.isin(SIGNALS, row.signals)] = 0
+    model = fit(kept, TrainingOptions(seed=seed), row.networks)
+
+    def known(weights: dict) -> dict:
+        return {name: each for name, each in weights.items() if name not in row.signals}
+
+    hidden = model.hidden and replace(model.hidden, weights=known(model.hidden.weights))
+    return replace(model, weights=known(model.weights), hidden=hidden)
 
 
-def parts(default: Model) -> Rows:
-    """The other weights stay as they are."""
-    yield "All", default
-    for label, words in GROUPS.items():
-        kept = {name: weights for name, weights in default.weights.items() if set(words).isdisjoint(name.split("."))}
-        yield f"Without {label}", replace(default, weights=kept)
-    yield "Without the heads", replace(default, heads={})
-    white = tables()._replace(filters=tables().filters[:, [len(HURST_GRID) // 2] * len(HURST_GRID)].copy())
-    with mock.patch("hurstwatch.models.scoring.scorer.tables", lambda: white):
-        yield "With H fixed at 1/2 in the window", default
+def measure(examples: dict[str, Examples], rows: list[str]) -> None:
+    simulated = [list(simulate(kind, 100, UNSEEN_SEED)) for kind in ("hard", "routines")]
+    print_header("Model", *LEFT_OUT, "Mean", "Seeds differ by", "Artificial-Hard", "Routines")
+    for row in map(ROWS.__getitem__, rows):
+        found = []
+        for seed in SEEDS:
+            for name, left_out in LEFT_OUT.items():
+                model = refit(examples, row, left_out, seed)
+                found.append([figures(model, data)["best_event_f1"] for data in (labelled(name), *simulated)])
+        real = np.array(found)[:, 0].reshape(len(SEEDS), -1)
+        cells = *real.mean(axis=0), real.mean(), np.ptp(real.mean(axis=1)), *np.mean(found, axis=0)[1:]
+        print_row(row.label, *map(float, cells))
 
 
 if __name__ == "__main__":
-    sets = [*map(labelled, REAL), *(list(simulate(kind, 200, UNSEEN_SEED)) for kind in SIMULATED)]
-    print_header("Model", *REAL, *SIMULATED)
-    left_out = ((f"Not trained on {source}", train_default(without=source)) for source in sys.argv[1:])
-    for label, model in left_out if sys.argv[1:] else parts(load_model()):
-        print_row(label, *(figures(model, data)["best_event_f1"] for data in sets))
+    measure(examples_by_source(), sys.argv[1:] or list(ROWS))

@@ -33,7 +33,7 @@ def measure(name: str, work: Path) -> None:
         data = work / "test"
         hurstwatch("simulate", name, "--out", data, "--count", WEEKS[name], "--seed", TEST_SEED)
     if name == "aiops/test":
-        models["default-0.1"] = "default-0.1"
+        models |= {name: name for name in ("default-0.2", "default-0.1")}
     if name in ("easy", "hard"):
         models["trained on it"] = str(work / "trained.json")
         hurstwatch("simulate", name, "--out", work / "train", "--count", WEEKS[name], "--seed", TRAINING_SEED)

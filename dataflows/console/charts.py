@@ -27,8 +27,9 @@ class Trace(NamedTuple):
     means: NDArray[np.void] = np.empty(0, MEAN)
 
     def with_newer(self, other: "Trace") -> "Trace":
-        both = (np.concatenate([new, old]) for old, new in zip(self, other, strict=True))
-        return Trace(*(rows[np.unique(rows["time"], return_index=True)[1]] for rows in both))
+        """Each kind of its rows takes over from where it begins."""
+        earlier = (old[old["time"] < new["time"].min(initial=inf)] for old, new in zip(self, other, strict=True))
+        return Trace(*(np.concatenate(both) for both in zip(earlier, other, strict=True)))
 
     def outside(self, since: float, until: float = inf) -> NDArray[np.float64]:
         """When it was outside its band."""

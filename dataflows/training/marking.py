@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ...models.model import Model
-from ...models.scoring.series import AnySeries, TrainingSeries, in_pieces
+from ...models.scoring.series import AnySeries, TrainingSeries, for_training, in_pieces
 from ..backtest.labels import Labels
 from .stored_series import OneAtATime
 
@@ -39,7 +39,7 @@ def mark(data: Mapping[str, AnySeries], labels: Labels, model: Model) -> Sequenc
             verdicts[name].append((rows, peaks[number, name] >= bar))
 
     def marked(name: str) -> TrainingSeries:
-        series = TrainingSeries(*data[name])
+        series = for_training(data[name])
         hit, doubtful = np.zeros((2, len(series.times)), np.bool_)
         for rows, is_hit in verdicts[name]:
             (hit if is_hit else doubtful)[rows] = True

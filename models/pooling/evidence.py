@@ -21,6 +21,7 @@ COMMONPLACE = 1.25
 LARGEST_RATIO = 100.0
 LEAST_SURPRISE = 0.5
 NEAREST = 0.25  # of the band's width; nearer than this, nobody could tell the value from the expected one
+NEWS_TIME = 1800.0  # a series that has been off for longer is no surprise, and teaches nothing
 FIRST_SAMPLES = 30  # until it has seen so many, the band stands in for the series' own deviations
 BAND_IN_RMS = 4.0
 SHIFT_SHARE = 0.5  # of what the sensitivity adds to a threshold
@@ -112,7 +113,8 @@ def weigh(memories: NDArray, samples: Arrays, results: Arrays, out: NDArray, pla
         if scored[i]:
             deviation = min(abs(values[i] - expected[i]), 1e30)
             width = high[i] - expected[i] if values[i] > expected[i] else expected[i] - low[i]
-            if eligible[i] and deviation > NEAREST * width:
+            stale = memory.off_for > NEWS_TIME
+            if eligible[i] and deviation > NEAREST * width and not stale:
                 surprise = _surprise(memory, deviation, width) - SHIFT_SHARE * shift[i]
             if not alarms[i]:
                 memory.width = _calm_width(memory, max(high[i] - expected[i], expected[i] - low[i]))
@@ -124,7 +126,8 @@ def weigh(memories: NDArray, samples: Arrays, results: Arrays, out: NDArray, pla
                 if outside or (eligible[i] and excess[i] > 0):
                     persistence = _persist(memory, _alarming(deviation, width, excess[i]), steps[i])
                 memory.lasted += max(steps[i], 1e-3)
-            _remember(memory, deviation, steps[i])
+            if not stale:
+                _remember(memory, deviation, steps[i])
         surprise = surprise if surprise >= LEAST_SURPRISE else 0.0
         alarm, called = alarms[i], _answer(memory, series[i], times[i], steps[i], missed[i])
         established, memory.missed = missed[i] and not memory.missed, missed[i]
@@ -145,7 +148,7 @@ def weigh(memories: NDArray, samples: Arrays, results: Arrays, out: NDArray, pla
 @inlined
 def is_called(series: int, time: float, step: float, hour: int) -> bool:
     """Whether a series' moment in an hour has come by this sample. It comes early enough not to be skipped."""
-    return time - hour * HOUR >= min(series % np.uint64(ROLL_CALL), max(HOUR - 2 * step, 0))
+    return time - hour * HOUR >= min(float(series % np.uint64(ROLL_CALL)), max(HOUR - 2 * step, 0))
 
 
 @inlined

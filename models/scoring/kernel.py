@@ -93,9 +93,8 @@ def describe_past(all_series: np.ndarray, row: int, means: np.ndarray) -> None:
 @inlined
 def _reading(series: Record, measures: np.ndarray, events: np.ndarray, i: int) -> Reading:
     counted = i < len(measures) and measures[i] != PLAIN and events[i] > 0 and not series.settings.counter
-    if counted:
-        return Reading(series.value, np.int64(measures[i]), min(max(float(events[i]), FEWEST_EVENTS), MOST_EVENTS))
-    return Reading(series.value, np.int64(PLAIN), 1.0)
+    measure = measures[i] if counted else PLAIN
+    return Reading(series.value, measure, min(max(float(events[i]), FEWEST_EVENTS), MOST_EVENTS) if counted else 1.0)
 
 
 @inlined

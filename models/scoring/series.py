@@ -66,8 +66,12 @@ class ScoredSeries(NamedTuple):
     changes: list[AlarmChange]
 
 
+def for_training(series: AnySeries) -> TrainingSeries:
+    return series if isinstance(series, TrainingSeries) else TrainingSeries(*series)
+
+
 def cut_before(series: AnySeries, time: float) -> TrainingSeries:
-    return TrainingSeries(*series).take(slice(np.searchsorted(series.times, time)))
+    return for_training(series).take(slice(np.searchsorted(series.times, time)))
 
 
 def score_series(
@@ -101,7 +105,7 @@ def in_pieces(
     series: AnySeries, models: Sequence[Model], piece: int | None = None, with_signals: bool = False
 ) -> Iterator[tuple[Scored, np.ndarray]]:
     """Score one piece after another, with a lane for each model, and give the signals of the scored samples too."""
-    series = TrainingSeries(*series)
+    series = for_training(series)
     times, values = np.asarray(series.times, float), np.asarray(series.values, float)
     if not (np.isfinite(values).all() and np.isfinite(times).all() and (np.diff(times) > 0).all()):
         raise ValueError("times must increase, and times and values must be finite")

@@ -88,7 +88,8 @@ def count(rng: Random, load: np.ndarray, step: int) -> Reader:
         lambda course: rng.poisson((course * max(per, 1) * factor).clip(0, 1e12)) / max(per, 1),
         np.hypot(np.sqrt(load * size + 0.3), share * load * size) / max(per, 1),
         1 / max(per, 1),
-        *((COUNT, np.full(len(load), float(per))) if per else ()),
+        COUNT if per else PLAIN,
+        np.full(len(load), float(per)) if per else None,
     )
 
 
@@ -101,7 +102,8 @@ def rare_events(rng: Random, load: np.ndarray, step: int) -> Reader:
         lambda course: base + rng.poisson((course * max(per, 1)).clip(0, 1e12)) / max(per, 1),
         np.ones(len(load)),
         1.3 / max(per, 1),
-        *((COUNT, np.full(len(load), float(per))) if per else ()),
+        COUNT if per else PLAIN,
+        np.full(len(load), float(per)) if per else None,
     )
 
 
@@ -116,7 +118,7 @@ def share(rng: Random, load: np.ndarray, step: int) -> Reader:
         failed = rng.binomial(requests, ((1 - course if succeeds else course) * factor).clip(0, 1)) / requests
         return 1 - failed if succeeds else failed
 
-    known = (SHARE, requests.astype(float)) if rng.random() < 0.5 else ()
+    known = (SHARE, requests.astype(float)) if rng.random() < 0.5 else (PLAIN, None)
     reader = Reader(course, read, np.sqrt(rate * requests + 0.3) / requests, 1 / np.quantile(requests, 0.7), *known)
     return reader._replace(possible=lambda course: course.clip(0, 1))
 
@@ -126,7 +128,7 @@ def latency(rng: Random, load: np.ndarray, step: int) -> Reader:
     requests, shocks = _requests(rng, load), noise(rng, len(load), step)
     spread = np.hypot(log_uniform(rng, 0.01, 0.1), rng.uniform(0.2, 1.2) / np.sqrt(requests))
     course = 10 ** rng.uniform(-2, 3) * (1 + rng.uniform(0, 0.4) * load / load.max())
-    known = (SUMMARY, requests.astype(float)) if rng.random() < 0.5 else ()
+    known = (SUMMARY, requests.astype(float)) if rng.random() < 0.5 else (PLAIN, None)
     return Reader(course, lambda course: course * np.exp(spread * shocks), spread * course, 0.0, *known)
 
 
@@ -138,8 +140,8 @@ def replicas(rng: Random, load: np.ndarray, step: int) -> Reader:
 
 def constant(rng: Random, load: np.ndarray, step: int) -> Reader:
     """A flag, a setting, or the share of some targets that are up."""
-    level = float(rng.choice([1, 1, 1, rng.integers(2, 1000), rng.uniform(0, 100)]))
-    targets = rng.choice([1, rng.integers(2, 20)]) if level == 1 else 1 if level == int(level) else 1000
+    level = float(rng.choice([1, 1, 1, int(rng.integers(2, 1000)), rng.uniform(0, 100)]))
+    targets = rng.choice([1, int(rng.integers(2, 20))]) if level == 1 else 1 if level == int(level) else 1000
 
     def read(course: np.ndarray) -> np.ndarray:
         return ((course * targets).round() / targets).clip(0, 1 if level == 1 else np.inf)

@@ -62,7 +62,7 @@ def daily_job(rng: Random, times: np.ndarray, step: int) -> Part:
 
 def daily_burst(rng: Random, times: np.ndarray, step: int) -> Part:
     """Too short for the pattern to foresee its height."""
-    return Part(2 * _runs(rng, times, DAY, step * rng.integers(1, 4)), DAY / step)
+    return Part(2 * _runs(rng, times, DAY, step * int(rng.integers(1, 4))), DAY / step)
 
 
 def weekly_job(rng: Random, times: np.ndarray, step: int) -> Part:
@@ -72,7 +72,7 @@ def weekly_job(rng: Random, times: np.ndarray, step: int) -> Part:
 
 def _runs(rng: Random, times: np.ndarray, period: float, length: float) -> np.ndarray:
     """A job, which may be a little late or larger each time."""
-    since = times - rng.integers(period // 60) * 60 + period
+    since = times - rng.integers(int(period // 60)) * 60 + period
     run = (since // period).astype(int)
     late = rng.uniform(0, rng.choice([0, 0, min(length, 600)]), run.max() + 1)[run]
     sizes = rng.lognormal(0, rng.choice([0, 0.03, 0.1]), run.max() + 1)[run]
@@ -81,7 +81,7 @@ def _runs(rng: Random, times: np.ndarray, period: float, length: float) -> np.nd
 
 def schedule(rng: Random, times: np.ndarray, step: int) -> Part:
     """A job that comes many times a day."""
-    period = max(rng.choice([300, 600, 900, 1800, 3600, 3600, 7200, 21_600, step * rng.integers(4, 60)]), 4 * step)
+    period = max(rng.choice([300, 600, 900, 1800, 3600, 3600, 7200, 21_600, step * int(rng.integers(4, 60))]), 4 * step)
     running = (times - step * rng.integers(1000)) % period < max(step, period * rng.uniform(0.03, 0.35))
     return Part(log_uniform(rng, 0.5, 10) * running, period / step)
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..options import SHARE
-from ..scoring.series import AnySeries, TrainingSeries
+from ..scoring.series import AnySeries, TrainingSeries, for_training
 from ..signals.clock import DAY, HOUR
 
 WINDOWS = (1, 4, 16, 64, 256, 1024)  # samples, whose means are held against those of a rough day
@@ -135,7 +135,7 @@ KINDS: dict[Kind, float] = {
 
 def plant(series: AnySeries, rng: Random) -> TrainingSeries:
     """A series with faults in it. Its own incidents are not judged, and one that is too short gets no fault."""
-    series = TrainingSeries(*series)
+    series = for_training(series)
     values, known = np.asarray(series.values, float), np.asarray(series.labels, bool)
     step = float(np.median(np.diff(series.times))) if len(values) > 1 else DAY
     day = max(2, round(DAY / step))

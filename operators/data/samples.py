@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from xxhash import xxh3_64_intdigest
 
-# A DELTA is a gauge: the rate of what was counted since its start. UNSURE is a gauge too, whose sample rests on so few
-# events that chance could explain it. It opens no alarm.
-UNDECLARED, COUNTER, GAUGE, DELTA, UNSURE = range(5)
+# A DELTA is a gauge: the rate of what was counted since its start. Kind 4 is taken: it is a gauge in 0.2.0's state.
+UNDECLARED, COUNTER, GAUGE, DELTA = range(4)
 # Gauges from `derive`. With the first, a series may have another key than before. With the second, it also measures
 # something else.
 RENAMED, REDEFINED = 5, 6

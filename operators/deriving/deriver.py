@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ...models.records import joined
 from ..config.options import DetectOptions
-from ..data.samples import GAUGE, REDEFINED, RENAMED, UNSURE, HashedKeys, Samples
+from ..data.samples import GAUGE, REDEFINED, RENAMED, HashedKeys, Samples
 from ..data.stats import CONFLICT_CURE, Stats
 from ..data.stored import Sealed, seal, unseal
 from ..ordering.batch import Batch, Progress
@@ -20,7 +20,7 @@ from .naming import Naming
 from .plans import recipe_id
 from .quantiles import BUCKET
 from .queueing import DROPPED, arrange, drop_repeats, put_back
-from .records import CELLS, DERIVED, SHORTEST_MEMORY, SUM, recipes_of
+from .records import DERIVED, SHORTEST_MEMORY, SUM, recipes_of
 from .sources import SOURCE
 from .splitting import Inputs
 from .state import DeriveState
@@ -129,7 +129,7 @@ class Deriver(StatefulBatchLogic[Inputs, Batch, Sealed | None]):
         return Samples(keys, times, values, self._kinds(derived), measures=measures, events=events, sources=sources)
 
     def _kinds(self, derived: NDArray) -> NDArray[np.int8]:
-        kinds = np.where(derived["renamed"], RENAMED, np.where(derived["unsure"], UNSURE, GAUGE)).astype(np.int8)
+        kinds = np.where(derived["renamed"], RENAMED, GAUGE).astype(np.int8)
         if self._upgraded_at > -np.inf and len(derived) and derived["time"].min() < self._upgraded_at + SHORTEST_MEMORY:
             targets = self._store.targets.rows
             doubled = (
@@ -152,7 +152,6 @@ class Deriver(StatefulBatchLogic[Inputs, Batch, Sealed | None]):
         scratch = (
             np.zeros(most, BUCKET),
             np.zeros(most, SOURCE),
-            np.zeros(CELLS),
             np.zeros(1, TOTALS),
             np.zeros(1, LEADER),
         )

@@ -8,11 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...models.compiler.jit import inlined, record
-from .records import CELLS
 
 BUCKET = record(lower="f8", upper="f8", count="f8")
 HALVINGS = 56
-CELL_OF_ONE = 48  # with two cells to a doubling, they reach from 2^-24 to 2^40
 
 
 @inlined
@@ -40,16 +38,3 @@ def quantile_of(buckets: NDArray, quantile: float) -> float:
                 below += bucket.count * (middle - bucket.lower) / (bucket.upper - bucket.lower)
         low, high = (low, middle) if below >= quantile * total else (middle, high)
     return high
-
-
-@inlined
-def fill_cells(buckets: NDArray, value: float, cells: NDArray) -> int:
-    """Add the buckets to a coarse histogram on a fixed grid. Returns the cell that holds `value`."""
-    found = 0
-    for bucket in buckets:
-        bound = bucket.upper if bucket.upper < np.inf else 2 * bucket.lower
-        cell = int(min(max(np.ceil(2 * np.log2(bound)) + CELL_OF_ONE, 0), CELLS - 1)) if bound > 0 else 0
-        cells[cell] += bucket.count
-        if bucket.lower <= value:
-            found = max(found, cell)
-    return found

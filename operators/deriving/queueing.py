@@ -68,7 +68,7 @@ def put_back(ready: NDArray, firsts: NDArray, stops: NDArray, waiting: NDArray, 
     for row in range(len(firsts)):
         for index in range(firsts[row], stops[row]):
             waiting[at], at = ready[index], at + 1
-    return left + count
+    return int(left + count)
 
 
 @inlined

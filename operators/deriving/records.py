@@ -17,7 +17,6 @@ from ..data.election import ELECTION
 SUM, MEAN, MIN, MAX, SHARE, QUANTILE = range(len(TAKES))
 SHORTEST_MEMORY = 3600.0
 MEMORY_STEPS = 10
-CELLS = 128  # of the coarse histograms that chance is judged on
 
 # The numbers of a `Derive`.
 RECIPE = record(take="i4", step="f8", wait="f8", memory="f8", quantile="f8", scale="f8", grace="f8", is_mean="?")
@@ -79,8 +78,6 @@ TARGET = record(
     typical="f8",  # the same for the average input
     shortfall="f8",  # seconds' worth of nothing available
     peers=PEERS,
-    usual=("f4", CELLS),
-    recent=("f4", CELLS),
     recipe="i4",
     verdict="i1",  # on those of its inputs whose kind is undeclared
     active="?",
@@ -96,9 +93,7 @@ TARGET = record(
 WAITING = np.dtype([("time", "f8"), ("value", "f8"), ("weight", "f8"), ("start", "f8"), ("row", "i4"), ("copy", "u2")])
 
 # `source` is the row of an input, or -1.
-DERIVED = record(
-    time="f8", value="f8", mixed="u8", events="f4", target="i4", source="i4", measure="i1", renamed="?", unsure="?"
-)
+DERIVED = record(time="f8", value="f8", mixed="u8", events="f4", target="i4", source="i4", measure="i1", renamed="?")
 
 
 class Step(NamedTuple):

@@ -10,9 +10,8 @@ from ...models.options import COUNT, PLAIN, SUMMARY
 from ...models.options import SHARE as PART
 from ..data.counters import follow
 from ..data.samples import COUNTER, DELTA, GAUGE, UNDECLARED
-from .chance import within_chance
 from .contributions import INSTANT, Contribution, counter_contribution, gauge_contribution
-from .quantiles import fill_cells, put, quantile_of
+from .quantiles import put, quantile_of
 from .records import MAX, MEAN, MIN, QUANTILE, SHARE, SUM, Step
 from .sources import add_to_source, begin_source, explaining_input
 
@@ -47,7 +46,6 @@ class Work(NamedTuple):
     stop_sample: NDArray
     buckets: NDArray  # this and the rest are scratch
     sources: Record
-    cells: NDArray
     totals: NDArray
     leader: NDArray
 
@@ -75,11 +73,11 @@ def close_steps(targets: NDArray, edges: NDArray, recipes: Record, work: Work, w
             step = Step(end - recipe.step, end, end + recipe.wait, recipe.memory, recipe.take < SHARE)
             settled = _judge_kinds(target, work, first, stop, step)
             _add_up(target, recipe, work, first, stop, step)
-            value, unsure = _value(target, recipe, work, step)
+            value = _value(target, recipe, work, step)
             target.closed, totals = due, work.totals[0]
             if settled and np.isfinite(value * recipe.scale) and not totals.barred:
                 result = out[count]
-                result.time, result.target, result.unsure = end, number, unsure
+                result.time, result.target = end, number
                 result.value = (_after_grace(target, recipe, value) if recipe.grace else value) * recipe.scale
                 result.measure, result.events = _counted(target, recipe, totals)
                 result.source = explaining_input(target.peers, work.sources[: totals.sources], work.inputs, recipe.take)
@@ -252,43 +250,33 @@ def _put(totals: Record, work: Work, lower: float, upper: float, count: float) -
 
 
 @inlined
-def _value(target: Record, recipe: Record, work: Work, step: Step) -> tuple[float, bool]:
-    """The step's value or NaN, and whether chance could explain it."""
+def _value(target: Record, recipe: Record, work: Work, step: Step) -> float:
+    """The step's value, or NaN."""
     totals: Record = work.totals[0]
     before, total = target.total, totals.whole / recipe.step
     if recipe.take == SHARE or recipe.take == QUANTILE:
         target.total = total
-        return _ratio(target, recipe, work)
+        return _ratio(recipe, work)
     if not totals.weight or (recipe.take == SUM and step.begin < target.since):
-        return np.nan, False
+        return np.nan
     # A missing input may have stopped or may only have missed a scrape. Of the sums that either would give, take the
     # one nearest to the last.
     if not np.isnan(before):
         total = min(max(before, total + totals.less / recipe.step), total + totals.more / recipe.step)
     target.total, target.typical = total, totals.weighted / totals.weight
     if recipe.take == SUM:
-        return total, False
+        return total
     if recipe.take == MEAN:
-        return target.typical, False
-    return totals.least if recipe.take == MIN else totals.most if recipe.take == MAX else np.nan, False
+        return target.typical
+    return totals.least if recipe.take == MIN else totals.most if recipe.take == MAX else np.nan
 
 
 @inlined
-def _ratio(target: Record, recipe: Record, work: Work) -> tuple[float, bool]:
+def _ratio(recipe: Record, work: Work) -> float:
     totals: Record = work.totals[0]
-    if not (totals.whole > 0 if recipe.take == SHARE else totals.buckets > 0):
-        return np.nan, False
-    cells = work.cells
-    for index in range(len(cells)):
-        cells[index] = 0.0
     if recipe.take == SHARE:
-        value, cell = totals.part / totals.whole, 0
-        cells[0], cells[1] = max(totals.whole - totals.part, 0.0), totals.part
-    else:
-        buckets = work.buckets[: totals.buckets]
-        value = quantile_of(buckets, recipe.quantile)
-        cell = fill_cells(buckets, value, cells)
-    return value, not (target.continuous or recipe.is_mean) and within_chance(target, cells, cell)
+        return totals.part / totals.whole if totals.whole > 0 else np.nan
+    return quantile_of(work.buckets[: totals.buckets], recipe.quantile) if totals.buckets > 0 else np.nan
 
 
 @inlined

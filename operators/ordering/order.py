@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from ...models.compiler.jit import Record, compiled, inlined
 from ..data.election import is_elected
-from ..data.samples import UNSURE
 from .presence import Limits, fall_silent, fills_next_slot, gone_at, is_expected, observe, silent_at
 from .readings import changes_type, value_of, value_when_idle
 
@@ -33,7 +32,6 @@ class Outbox(NamedTuple):
     rows: NDArray[np.int64]
     times: NDArray[np.float64]
     values: NDArray[np.float64]
-    unsure: NDArray[np.bool_]
     measures: NDArray[np.int8]
     events: NDArray[np.float32]
     missed: NDArray[np.bool_]  # the series' silence would alarm
@@ -43,7 +41,7 @@ class Outbox(NamedTuple):
     @classmethod
     def for_samples(cls, count: int) -> "Outbox":
         size = count + SPARE
-        columns = np.empty(size, np.int64), np.empty(size), np.empty(size), np.empty(size, np.bool_)
+        columns = np.empty(size, np.int64), np.empty(size), np.empty(size)
         counted = np.zeros(size, np.int8), np.zeros(size, np.float32)
         return cls(*columns, *counted, np.zeros(size, np.bool_), np.empty(SPARE, NOTICE), np.zeros(1, TALLY))
 
@@ -115,7 +113,7 @@ def release(
                 if np.isfinite(value):
                     out.measures[tally["released"]], out.events[tally["released"]] = sample["measure"], sample["events"]
                     out.missed[tally["released"]] = is_expected(series)
-                    _emit(out, row, time, value, sample["kind"] == UNSURE)
+                    _emit(out, row, time, value)
                 if changes_type(series, sample):
                     _notify(out, RETYPED, row, time, time)
                     retyped_row = row  # its next samples wait until the scorer has been told
@@ -186,14 +184,14 @@ def _fill_zeros(series: Record, row: int, until: float, minutes: NDArray, out: O
         at = np.searchsorted(minutes, np.int64(series["last"] // 60))
         series["last"] += step
         if at < len(minutes) and 60.0 * minutes[at] <= series["last"] and np.isfinite(value_when_idle(series)):
-            _emit(out, row, series["last"], value_when_idle(series), False)
+            _emit(out, row, series["last"], value_when_idle(series))
     return True
 
 
 @inlined
-def _emit(out: Outbox, row: int, time: float, value: float, unsure: bool) -> None:
+def _emit(out: Outbox, row: int, time: float, value: float) -> None:
     at = out.tally[0]["released"]
-    out.rows[at], out.times[at], out.values[at], out.unsure[at] = row, time, value, unsure
+    out.rows[at], out.times[at], out.values[at] = row, time, value
     out.tally[0]["released"] = at + 1
 
 

@@ -234,7 +234,7 @@ class Shard(StatefulBatchLogic[ShardBatch, Finding, Sealed | None]):
         for out in self.sequencer.passes():
             released, notices, *_ = out.tally.item()
             advice.report(out.tally[0], self.roster.names, self._engine.stats)
-            found = self._score(*(column[:released] for column in out[:7])) if released else []
+            found = self._score(*(column[:released] for column in out[:6])) if released else []
             if notices:
                 found += self._follow(out.notices[:notices].tolist())
                 found.sort(key=lambda finding: getattr(finding.item, "timestamp", -np.inf))
@@ -242,12 +242,10 @@ class Shard(StatefulBatchLogic[ShardBatch, Finding, Sealed | None]):
         yield from self._no_data(self.silences.fire_due(self.sequencer.watermark))
 
     def _score(self, *released: NDArray) -> list[Finding]:
-        rows, times, values, unsure, measures, events, missed = released
+        rows, times, values, measures, events, missed = released
         models, choice = self._engine.schedule.choose(rows, times, self.roster.fitting)
         muted = self._muted(rows, times)
-        scored = self.scorer.score(
-            rows, times, values, models, choice, muted | unsure, measures=measures, events=events
-        )
+        scored = self.scorer.score(rows, times, values, models, choice, muted, measures=measures, events=events)
         if self._engine.recent:
             self._engine.recent.add(self.number or 0, self.roster.ids_by_row()[rows], times, scored)
         self._engine.stats.count("scored", int(np.count_nonzero(scored.scored)))

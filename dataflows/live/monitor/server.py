@@ -26,7 +26,7 @@ from .metrics import JobCollector
 
 TEXT = "text/plain; charset=utf-8"
 EXPOSITION = "text/plain; version=0.0.4; charset=utf-8"
-LIMITS = {
+LIMITS: dict[str, Any] = {
     "threads": 8,
     "connection_limit": 200,
     "channel_timeout": 30,  # seconds

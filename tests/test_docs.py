@@ -1,6 +1,6 @@
 """Holds the manual to itself and to the code: its links, its commands and flags, and its Python signatures."""
 
-import ast
+import dataclasses
 import inspect
 import re
 from math import inf
@@ -12,8 +12,10 @@ from click.testing import CliRunner
 import hurstwatch.models
 import hurstwatch.operators
 from hurstwatch.dataflows.cli import cli
+from hurstwatch.dataflows.settings import Settings
 from hurstwatch.models.model import SHIPPED
 from hurstwatch.models.signals.catalogue import NAMED
+from hurstwatch.operators import Derive
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
@@ -22,6 +24,16 @@ PAGES += sorted((ROOT / "benchmarks").rglob("README.md"))
 API = (DOCS / "python-api.md").read_text()
 UNDOCUMENTED = {"engine", "shelf", "control"}  # the job passes them to its operators
 PUBLIC = [(package, name) for package in (hurstwatch.models, hurstwatch.operators) for name in package.__all__]
+TABLES = {
+    "kafka": "kafka.md",
+    "prometheus": "prometheus.md",
+    "history": "warm-start.md",
+    "derive": "derive.md",
+    "decode": "settings.md",
+    "incidents": "settings.md",
+    "alertmanager": "console.md",
+    "console": "console.md",
+}
 
 
 def place_of(page):
@@ -81,19 +93,42 @@ def test_the_commands_that_are_shown_have_their_flags(page):
         assert set(re.findall(r" (--[\w-]+)", arguments)) <= set(re.findall(r"--[\w-]+", usage.output)), command
 
 
+def shown_parameters(signature, package):
+    """Those of a function with this signature, as (name, kind, default)."""
+    names = {"inf": inf, **{name: getattr(package, name) for name in package.__all__}}
+    function = eval(f"lambda {signature}: None", names)
+    return [(each.name, each.kind, each.default) for each in inspect.signature(function).parameters.values()]
+
+
+def real_parameters(public):
+    fields = dataclasses.fields(public) if dataclasses.is_dataclass(public) else ()
+    made = {each.name: each.default_factory() for each in fields if each.default_factory is not dataclasses.MISSING}
+    return [
+        (each.name, each.kind, made.get(each.name, each.default))
+        for each in inspect.signature(public).parameters.values()
+        if not (each.name in UNDOCUMENTED and each.kind is each.KEYWORD_ONLY)
+    ]
+
+
 @pytest.mark.parametrize(("package", "name"), PUBLIC, ids=[name for _, name in PUBLIC])
 def test_the_api_page_has_every_public_name_with_its_real_parameters(package, name):
-    assert re.search(rf"`{name}[`(]", API)
-    for signature in re.findall(rf"^\| `({name}\(.*?\))` \|", API, re.MULTILINE):
-        function = ast.parse(f"def {signature}: ...").body[0].args
-        shown = [argument.arg for argument in function.args + function.kwonlyargs]
-        real = inspect.signature(getattr(package, name)).parameters
-        assert shown == [each for each in real if each not in UNDOCUMENTED]
-        defaults = dict(zip(shown[::-1], (function.defaults + function.kw_defaults)[::-1], strict=False))
-        for each in shown:
-            names = {"inf": inf, **{key: getattr(package, key) for key in package.__all__}}
-            wanted = eval(ast.unparse(defaults[each]), names) if each in defaults else inspect.Parameter.empty
-            assert real[each].default == wanted or repr(real[each].default) == "<factory>", each
+    public, signatures = getattr(package, name), re.findall(rf"^\| `{name}\((.*?)\)` \|", API, re.MULTILINE)
+    assert signatures or (inspect.isclass(public) and f"`{name}`" in API)
+    for signature in signatures:
+        assert shown_parameters(signature, package) == real_parameters(public)
+
+
+@pytest.mark.parametrize("name", ["Incidents", "Scores"])
+def test_the_api_page_names_every_part_of_a_result(name):
+    (row,) = re.findall(rf"^\| `{name}` \|(.*)", API, re.MULTILINE)
+    parts = inspect.signature(getattr(hurstwatch.operators, name)).parameters
+    assert set(re.findall(r"`([a-z_]+)`", row)) == set(parts)
+
+
+@pytest.mark.parametrize(("table", "page"), TABLES.items())
+def test_every_key_of_a_table_of_the_settings_is_on_its_page(table, page):
+    options = Derive if table == "derive" else type(getattr(Settings(), table))
+    assert [key for key in options.model_fields if not re.search(rf"`{key}[` ]", (DOCS / page).read_text())] == []
 
 
 def test_the_example_on_arrays_prints_what_it_shows(capsys):

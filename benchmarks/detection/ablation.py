@@ -15,7 +15,7 @@ from hurstwatch.models.signals import time_scales
 from hurstwatch.models.signals.catalogue import SIGNALS
 from hurstwatch.models.signals.detectors import DETECTORS
 from hurstwatch.models.simulation.kinds import simulate
-from hurstwatch.models.training.examples import Examples, joined
+from hurstwatch.models.training.examples import Examples, concatenated
 from hurstwatch.models.training.fitting import fit
 
 from .data import UNSEEN_SEED, figures, labelled, print_header, print_row
@@ -25,7 +25,6 @@ from .train import examples_by_source
 SEEDS = (1, 2)
 # Each set, and how the names of the sources begin that are left out with it.
 LEFT_OUT = {KPIS: "aiops", SERVERS: "smd", CLOUD: CLOUD}
-SIMULATED = ("composed", "hard")
 
 
 class Row(NamedTuple):
@@ -39,7 +38,7 @@ def made_of(*words: str) -> tuple[str, ...]:
     return tuple(signal for signal in SIGNALS if not set(words).isdisjoint(signal.split(".")))
 
 
-_MADE_UP = tuple(name for name in SOURCES if name.endswith("planted") or name in SIMULATED)
+_MADE_UP = tuple(name for name in SOURCES if name.endswith("planted") or name.startswith(("composed", "hard")))
 ROWS = {
     "all": Row("All"),
     "paper": Row("Without the paper's signals", made_of("trend", "forecast", "hurst", *DETECTORS)),
@@ -51,7 +50,9 @@ ROWS = {
 
 
 def refit(examples: dict[str, Examples], row: Row, left_out: str, seed: int) -> Model:
-    kept = joined(each for name, each in examples.items() if not name.startswith(left_out) and name not in row.sources)
+    kept = concatenated(
+        each for name, each in examples.items() if not name.startswith(left_out) and name not in row.sources
+    )
     kept.signals[..., np.isin(SIGNALS, row.signals)] = 0
     model = fit(kept, TrainingOptions(seed=seed), row.networks)
 

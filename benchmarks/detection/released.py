@@ -62,7 +62,7 @@ def training_data() -> list[TrainingSeries]:
 
 def run_release(data: list[TrainingSeries]) -> Released:
     with tempfile.TemporaryDirectory() as folder:
-        old = release.check_out(Path(folder), "0.2.0")
+        old = release.check_out(Path(folder))
         assert old, "this needs the repository's history"
         columns, env = pickle.dumps([series[:2] for series in data]), os.environ | release.environment(old)
         done = subprocess.run(

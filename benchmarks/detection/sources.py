@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hurstwatch.models import Model
 from hurstwatch.models.scoring.series import AnySeries, TrainingSeries
+from hurstwatch.models.simulation.composed import composed
 from hurstwatch.models.simulation.kinds import simulate
+from hurstwatch.models.simulation.parts import daily_burst, daily_job
 from hurstwatch.models.training.examples import Examples, collect
 from hurstwatch.models.training.faults import plant
 
@@ -38,6 +40,20 @@ def planted(name: str, *factors: int) -> Iterator[TrainingSeries]:
     return (plant(series.take(slice(LONGEST_HOST)), rng) for series in coarse(name, *factors))
 
 
+def with_jobs(name: str, *factors: int) -> Iterator[TrainingSeries]:
+    """A job of every day is normal, however restless the series around it."""
+    rng = np.random.default_rng(SEED)
+    for series in coarse(name, *factors):
+        series, job = series.take(slice(LONGEST_HOST)), daily_burst if rng.random() < 0.7 else daily_job
+        heights = job(rng, series.times, int(np.median(np.diff(series.times)))).heights
+        size = np.ptp(np.quantile(series.values, [0.01, 0.999]))
+        yield plant(series._replace(values=series.values + size * heights), rng)
+
+
+def simulated(count: int, seed: int, **how: Any) -> Iterator[TrainingSeries]:
+    return (composed(np.random.default_rng([seed, number]), **how) for number in range(count))
+
+
 def hard() -> Iterator[TrainingSeries]:
     """Their labels are exact, so the recovery is judged too."""
     weeks = simulate("hard", 400, SEED)
@@ -54,10 +70,13 @@ SOURCES = {
     MORE_SERVERS: Source(partial(labelled, MORE_SERVERS), 0.45, 0.6),
     f"{MORE_SERVERS}, coarse": Source(partial(coarse, MORE_SERVERS, 5), 0.05),
     f"{MORE_SERVERS}, planted": Source(partial(planted, MORE_SERVERS, 5), 0.08),
+    f"{MORE_SERVERS}, with jobs, planted": Source(partial(with_jobs, MORE_SERVERS, 1), 0.1, 3.0),
     CLOUD: Source(partial(labelled, CLOUD), 0.5),
     f"{CLOUD}, planted": Source(partial(planted, CLOUD, 1), 0.1),
     "unlabelled, planted": Source(lambda: (series for name in UNLABELLED for series in planted(name, 1)), 0.3),
-    "composed": Source(partial(simulate, "composed", 2000, SEED), 2.5, 3.0),
+    "composed": Source(partial(simulated, 2000, SEED), 1.8, 3.0),
+    "composed, crowded": Source(partial(simulated, 500, 11, steps={60: 1, 300: 4}, crowded=True), 0.6, 3.0),
+    "composed, coarse": Source(partial(simulated, 800, 12, steps={21_600: 1, 86_400: 3}), 0.12, 3.0),
     "hard": Source(hard, 0.2),
 }
 

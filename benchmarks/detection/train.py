@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from hurstwatch.models import Model, TrainingOptions
-from hurstwatch.models.training.examples import Examples, joined
+from hurstwatch.models.training.examples import Examples, concatenated
 from hurstwatch.models.training.fitting import fit
 
 from .sources import SEED, SOURCES, examples_of
@@ -16,12 +16,12 @@ DRAFT_EVERY = 4  # series
 
 def examples_by_source() -> dict[str, Examples]:
     """A draft, fitted to some of the series, tells which normal samples are hard enough to learn from."""
-    draft = fit(joined(examples_of(name, None, DRAFT_EVERY) for name in SOURCES), TrainingOptions(), networks=1)
+    draft = fit(concatenated(examples_of(name, None, DRAFT_EVERY) for name in SOURCES), TrainingOptions(), networks=1)
     return {name: examples_of(name, draft) for name in SOURCES}
 
 
 def train_default(examples: dict[str, Examples]) -> Model:
-    model = fit(joined(examples.values()), TrainingOptions("default", seed=SEED))
+    model = fit(concatenated(examples.values()), TrainingOptions("default", seed=SEED))
     return replace(model, threshold=THRESHOLD, training={**model.training, "data": list(examples), "seed": SEED})
 
 

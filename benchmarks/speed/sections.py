@@ -5,6 +5,7 @@ import subprocess
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import starmap
 from pathlib import Path
 from statistics import median
 from unittest.mock import patch
@@ -54,16 +55,20 @@ def kafka(bench: Bench) -> Iterator[Row]:
         ticks = TICKS if form == "json" else FORMAT_TICKS
         return measure(bench.on_kafka(bench.topic_of(form, ticks), ticks))[0].rate(to_the_stop=True)
 
-    rounds = [
-        [peer(peers.half_space_trees, 60_000), peer(peers.gaussian_scorer, SERIES * PEER_TICKS), *map(ours, PRODUCERS)]
-        for _ in range(REPEATS)
-    ]
-    trees, gaussian, *rates = np.median(rounds, axis=0)
+    def before() -> float:
+        run = f"bench.on_kafka({bench.topic_of('json', TICKS)!r}, {TICKS})"
+        return _released(bench, f"measure({run})[0].rate(to_the_stop=True)")
+
+    rivals = (peers.half_space_trees, 60_000), (peers.gaussian_scorer, SERIES * PEER_TICKS)
+    rounds = [[*starmap(peer, rivals), before(), *map(ours, PRODUCERS)] for _ in range(REPEATS)]
+    trees, gaussian, released, *rates = np.median(rounds, axis=0)
     yield "Stock flow with HalfSpaceTrees", rate_text(trees), ""
     yield "Stock flow with GaussianScorer", rate_text(gaussian), ""
+    beside = {"HalfSpaceTrees": trees, "GaussianScorer": gaussian, "json": rates[list(PRODUCERS).index("json")]}
     for form, rate in zip(PRODUCERS, rates, strict=True):
-        ratios = ratio_text(rate / trees, "HalfSpaceTrees"), ratio_text(rate / gaussian, "GaussianScorer")
+        ratios = (ratio_text(rate / other, name) for name, other in beside.items() if name != form)
         yield f"Hurstwatch, {form}", rate_text(rate), "; ".join(ratios)
+    yield "- json, beside the last release", "", _beside(beside["json"], released)
 
 
 def clients(bench: Bench) -> Iterator[Row]:
@@ -120,15 +125,11 @@ def scaling(bench: Bench) -> Iterator[Row]:
 def standstill(bench: Bench, series: int = 100_000) -> Iterator[Row]:
     live = bench.in_memory(series, LIVE_INTERVAL, checkpoints=8)
     live.settings["checkpoint_interval"] = LIVE_INTERVAL
-    pauses = {"at one sample a minute": measure(live)[0].longest_pause}
-    (run,) = measure(bench.in_memory(series, checkpoints=3))
-    pauses["at full speed"] = run.longest_pause
-    released = release.check_out(bench.folder)
-    before = released and release.standstill(released, series)
+    (paced,), (run,) = measure(live), measure(bench.in_memory(series, checkpoints=3))
+    before = _released(bench, f"measure(bench.in_memory({series}, checkpoints=3))[0].longest_pause")
     yield f"{series:,} series at full speed", rate_text(run.rate()), ""
-    for pace, pause in pauses.items():
-        yield f"- longest standstill {pace}", f"{pause:.2f} s", ratio_text(pause / before, "0.1.0's") if before else ""
-    yield "- longest standstill of 0.1.0", f"{before:.1f} s" if before else "needs the repository's history", ""
+    yield "- longest standstill", f"{run.longest_pause:.2f} s", _beside(run.longest_pause, before)
+    yield "- longest standstill at one sample a minute", f"{paced.longest_pause:.2f} s", ""
 
 
 def million(bench: Bench, series: int = 1_000_000) -> Iterator[Row]:
@@ -175,8 +176,9 @@ def start_up(bench: Bench) -> Iterator[Row]:
     yield "Start to first score", f"{median(first_score(*incidents) for _ in range(REPEATS)):.1f} s", ""
     first = first_score(*incidents, NUMBA_CACHE_DIR=str(bench.folder / "numba"))
     released = release.check_out(bench.folder)
-    before = released and first_score(**release.environment(released))
-    yield "- the first time, compiling", f"{first:.0f} s", ratio_text(first / before, "0.1.0's") if before else ""
+    cold = {"NUMBA_CACHE_DIR": str(bench.folder / "numba-before")}
+    before = first_score(*incidents, **release.environment(released) | cold) if released else np.nan
+    yield "- the first time, compiling", f"{first:.0f} s", _beside(first, before)
 
 
 def backtest(bench: Bench) -> Iterator[Row]:
@@ -199,13 +201,21 @@ def files(bench: Bench, series: int = 250) -> Iterator[Row]:
         yield f"Peak memory of `{command}`, ten weeks of files", f"{long:.0f} MiB", ratio_text(long / short, "one week")
 
 
+def _released(bench: Bench, expression: str) -> float:
+    folder = release.check_out(bench.folder)
+    return float(release.evaluate(folder, bench.brokers, expression)) if folder else np.nan
+
+
+def _beside(ours: float, released: float) -> str:
+    return "needs the repository's history" if np.isnan(released) else ratio_text(ours / released, release.VERSION)
+
+
 def _seconds(*arguments: str | Path) -> float:
     started = time.perf_counter()
     subprocess.run([*COMMAND, *map(str, arguments)], check=True, capture_output=True)
     return time.perf_counter() - started
 
 
-# `start_up` comes before `standstill`, which then finds the release's kernels compiled.
 SECTIONS = {
     each.__name__: each
     for each in (scoring, kafka, clients, vectors, scaling, start_up, standstill, million, delay, backtest, files)

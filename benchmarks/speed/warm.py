@@ -17,13 +17,14 @@ from hurstwatch.dataflows.settings import Settings
 from hurstwatch.dataflows.swap.publications import LANES
 from hurstwatch.models import load_model
 from hurstwatch.models.layout import as_bytes
+from hurstwatch.operators.checkpoints.steps import PageBuffer
 from hurstwatch.operators.data.samples import Samples
 from hurstwatch.operators.data.series_key import series_key
 from hurstwatch.operators.ordering.batch import Batch, Progress, read_clock
 from hurstwatch.operators.ordering.clock import Clock
 from hurstwatch.operators.ordering.routing import route
-from hurstwatch.operators.shards.lineup import Assignment, Lineup
-from hurstwatch.operators.shards.paged_shard import PagedShard, Shelf
+from hurstwatch.operators.shards.paged_shard import PagedShard
+from hurstwatch.operators.shards.schedule import Assignment, ModelSchedule
 from hurstwatch.operators.shards.shard import Engine
 
 from .workload import PROTOTYPES, WARM_TICKS, identity, time_of, values_at
@@ -31,13 +32,13 @@ from .workload import PROTOTYPES, WARM_TICKS, identity, time_of, values_at
 
 def _shards(samples: Samples) -> Iterator[tuple[str, PagedShard]]:
     """One at a time, so that a million series need little memory."""
-    lineup = Lineup([Assignment(load_model("default"))], LANES)
+    schedule = ModelSchedule([Assignment(load_model("default"))], LANES)
     settings = Settings(max_series=len(samples))
-    engine = Engine(lineup, settings)
+    engine = Engine(schedule, settings)
     reading = read_clock(Clock(3600.0), samples, engine.stats)
     batch = Batch(Progress("", 1, samples.timestamps.max() + engine.options.lateness), samples, reading)
     for key, part in route([batch], settings, engine.stats):
-        shard = PagedShard(Engine(lineup, settings, scores=False), Shelf(paging=True), None)
+        shard = PagedShard(Engine(schedule, settings, scores=False), PageBuffer(paging=True), None)
         shard.on_batch([part])
         yield key, shard
 

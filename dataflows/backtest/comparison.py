@@ -13,7 +13,7 @@ SWEEP = range(int(SENSITIVITY_RANGE[0]), int(SENSITIVITY_RANGE[1]) + 1)
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Candidates:
     """What is compared. Candidate n has the title `titles[n]` and lane n of `assignments`."""
 
     titles: tuple[str, ...]
@@ -21,7 +21,7 @@ class Comparison:
     has_shadow: bool = False
 
     @classmethod
-    def of(cls, *models: Model) -> "Comparison":
+    def of(cls, *models: Model) -> "Candidates":
         """Models that share a name are numbered, so that their events can be told apart."""
         names = Counter(model.name for model in models)
         named = [
@@ -31,7 +31,7 @@ class Comparison:
         return cls(tuple(model.name for model in named), ModelSchedule.of(*named).assignments)
 
     @classmethod
-    def as_published(cls, base: Model, publications: Sequence[Publication]) -> "Comparison":
+    def as_published(cls, base: Model, publications: Sequence[Publication]) -> "Candidates":
         """The models that a job started with `base` had at each time."""
         schedule = (Assignment(base), *assignments(publications, replay=True))
         shadow = any(each.lane == SHADOW for each in schedule)

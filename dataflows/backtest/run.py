@@ -18,7 +18,7 @@ from ...operators.data.incident import Incident
 from ...operators.data.stats import Stats
 from ...operators.incidents.pager import Change
 from ...operators.shards.shard import Engine
-from .comparison import SWEEP, Comparison
+from .comparison import SWEEP, Candidates
 from .coverage import Coverage
 from .flow import play, with_incidents
 from .history import History, Span
@@ -86,7 +86,7 @@ class Outcome:
 def run_backtest(
     history: History,
     span: Span,
-    comparison: Comparison,
+    comparison: Candidates,
     options: DetectOptions,
     labels: Labels | None = None,
     listeners: Sequence[Listener] = (),

@@ -11,7 +11,7 @@ from . import options
 from .history_options import HistoryFlags, history_options
 
 if TYPE_CHECKING:
-    from ..backtest.comparison import Comparison
+    from ..backtest.comparison import Candidates
     from ..settings import Settings
 
 OUTPUT = click.Path(path_type=Path, readable=False)
@@ -25,7 +25,7 @@ OUTPUT = click.Path(path_type=Path, readable=False)
     "models",
     metavar="FILE",
     multiple=True,
-    help="A model file, `default`, `default-0.1` or `paper`. Repeat it to compare.",
+    help="A model file, `default`, `default-0.2`, `default-0.1` or `paper`. Repeat it to compare.",
 )
 @options.model_topic_option
 @options.preset_option
@@ -81,18 +81,18 @@ def backtest(
     click.echo(summary(outcome))
 
 
-def _comparison(settings: "Settings", sources: tuple[str, ...], model_topic: str | None) -> "Comparison":
+def _comparison(settings: "Settings", sources: tuple[str, ...], model_topic: str | None) -> "Candidates":
     from ...models.model import load_model
-    from ..backtest.comparison import Comparison
+    from ..backtest.comparison import Candidates
     from ..kafka.connect import connect
     from ..logs import log
     from ..swap.topic import read_publications
 
     models = [load_model(source) for source in sources or [settings.model]]
     if not model_topic:
-        return Comparison.of(*models)
+        return Candidates.of(*models)
     if len(models) > 1:
         raise HurstwatchError("--model-topic goes with one --model at most: the one that the job was started with")
     with connect(settings.kafka) as client:
         publications = read_publications(client, model_topic, lambda cause: log.warning("refused a model: %s", cause))
-    return Comparison.as_published(models[0], publications)
+    return Candidates.as_published(models[0], publications)

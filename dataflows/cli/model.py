@@ -37,7 +37,7 @@ def model() -> None:
 @click.option("--shadow", is_flag=True, help="Run it beside the live model, with its events on the shadow topic.")
 @topic_options
 def publish(file: str, at: str | None, match: str | None, shadow: bool, **flags: Any) -> None:
-    """Validate the model FILE (or `default`, `default-0.1` or `paper`) and write it to the model topic."""
+    """Validate FILE (or `default`, `default-0.2`, `default-0.1` or `paper`) and write it to the model topic."""
     import orjson
 
     from ...models.model import load_model
@@ -79,13 +79,13 @@ def rollback(name: str | None, at: str | None, shadow: bool, **flags: Any) -> No
 def list_models(**flags: Any) -> None:
     """List the published models, oldest first."""
     from ...operators.data.events import rfc3339
-    from ...operators.shards.lineup import Lineup
+    from ...operators.shards.schedule import ModelSchedule
     from ..swap.publications import assignments, rollbacks
 
     with _model_topic(flags) as (client, topic):
         publications = _read(client, topic)
     withdrawn = rollbacks(publications)
-    in_force = {id(each.model) for each in Lineup(assignments(publications)).in_force()}
+    in_force = {id(each.model) for each in ModelSchedule(assignments(publications)).in_force()}
     rows = [("ID", "NAME", "PUBLISHED", "ROLE", "SERIES", "FROM", "STATUS")]
     for each in publications:
         if each.model:
@@ -108,7 +108,7 @@ def list_models(**flags: Any) -> None:
 def show(name: str | None, shadow: bool, **flags: Any) -> None:
     """Print the newest published model, or the one with this NAME or id, as a model file.
 
-    With no model topic, NAME is a file to validate and print, or `default`, `default-0.1` or `paper`.
+    With no model topic, NAME is a file to validate and print, or `default`, `default-0.2`, `default-0.1` or `paper`.
     """
     from ...models.model import load_model
 

@@ -40,7 +40,8 @@ from . import options
 @click.option(
     "--model",
     metavar="FILE",
-    help="A model file, which is watched for changes, or `default`, `default-0.1` or `paper`. [default: default]",
+    help="A model file, which is watched for changes, or `default`, `default-0.2`, `default-0.1` or `paper`. "
+    "[default: default]",
 )
 @click.option("--shadow-model", metavar="FILE", help="A second model, whose alarms are written apart and page nobody.")
 @options.model_topic_option

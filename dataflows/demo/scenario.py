@@ -30,7 +30,7 @@ METRICS = {
 Values = NDArray[np.float64]
 
 
-class Fault(NamedTuple):
+class Injection(NamedTuple):
     """Something that is injected, wherever `label` has `value`."""
 
     label: str
@@ -55,8 +55,8 @@ class Fault(NamedTuple):
 
 
 FAULTS = (
-    Fault("host", "web-2", 4, 1.5, "a bad deploy", {"latency_ms": 2.3, "errors_percent": 8, "cpu_percent": 1.8}),
-    Fault(
+    Injection("host", "web-2", 4, 1.5, "a bad deploy", {"latency_ms": 2.3, "errors_percent": 8, "cpu_percent": 1.8}),
+    Injection(
         "zone",
         "b",
         13,
@@ -64,11 +64,11 @@ FAULTS = (
         "the zone's database is slow",
         {"latency_ms": 3, "db_connections": 1.6, "requests_per_second": 0.6},
     ),
-    Fault(
+    Injection(
         "host", "web-7", 21, 3, "connections and memory leak", {"db_connections": 3, "memory_bytes": 1.9}, gradual=True
     ),
-    Fault("host", "web-1", 30, 2, "the host stops reporting", dict.fromkeys(METRICS, np.nan)),
-    Fault(
+    Injection("host", "web-1", 30, 2, "the host stops reporting", dict.fromkeys(METRICS, np.nan)),
+    Injection(
         "host",
         "web-9",
         38,

@@ -19,7 +19,7 @@ from ...operators.config.rules import Policies
 from ...operators.data.incident import RARITIES
 from ...operators.data.readable import readable
 from ..backtest import summary
-from ..backtest.comparison import Comparison
+from ..backtest.comparison import Candidates
 from ..backtest.ledger import Alarm
 from ..backtest.run import Outcome, Point
 from ..backtest.short_keys import short_keys
@@ -34,7 +34,7 @@ TIMELINE_BINS = 96
 NOISIEST = 8
 
 
-def render(outcome: Outcome, spool: Spool, comparison: Comparison, options: DetectOptions) -> str:
+def render(outcome: Outcome, spool: Spool, comparison: Candidates, options: DetectOptions) -> str:
     alarms, all_missed = selection.listed_alarms(spool.alarms()), selection.misses(outcome)
     missed = all_missed[: selection.MOST_LISTED]
     charted = selection.charted_series(outcome, alarms, missed)

@@ -13,7 +13,7 @@ from ...models.options import SeriesOptions
 from ...operators.config.options import DetectOptions
 from ...operators.data.events import Finding
 from ...operators.ordering.batch import Batch
-from ...operators.shards.lineup import Lineup
+from ...operators.shards.schedule import ModelSchedule
 from ...operators.shards.shard import Engine, Shard
 from ..backtest.flow import play
 from ..backtest.history import History, Span
@@ -54,7 +54,7 @@ def record(history: History, span: Span, options: DetectOptions) -> StoredSeries
             rows.append(piece.samples)
             settings.update(zip(piece.names, piece.options, strict=True))
 
-    engine = Engine(Lineup.of(load_model()), options, checkpoints=False)
+    engine = Engine(ModelSchedule.of(load_model()), options, checkpoints=False)
     play(history, span, engine, take, _order)
     if not numbers:
         raise nothing_to_score(history, span, engine.stats)

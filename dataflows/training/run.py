@@ -17,7 +17,7 @@ from ...models.training.fitting import TrainingOptions, calibrate, train_model
 from ...operators.config.options import DetectOptions
 from ...operators.data.events import rfc3339
 from ..backtest import summary
-from ..backtest.comparison import Comparison
+from ..backtest.comparison import Candidates
 from ..backtest.coverage import WEEK
 from ..backtest.history import History, Span
 from ..backtest.labels import Labels
@@ -56,7 +56,7 @@ def train(
     def backtest_earlier(models: Sequence[Model]) -> list[Figures]:
         if not labels:
             return planting.judge(models, faulty)
-        outcome = run_backtest(history, span._replace(until=min(split, end)), Comparison.of(*models), settings, labels)
+        outcome = run_backtest(history, span._replace(until=min(split, end)), Candidates.of(*models), settings, labels)
         return [each.result.figures for each in outcome.candidates if each.result.figures]
 
     parts = [(part, place) for part in (data if labels else [], faulty) for place in range(len(part))]
@@ -77,7 +77,7 @@ def train(
         return model, " ".join(account) + "\nNothing was held out, so there are no figures: backtest it on other data."
 
     later = Span(split, end, split - span.since)
-    outcome = run_backtest(history, later, Comparison.of(plan.baseline, model), settings, labels)
+    outcome = run_backtest(history, later, Candidates.of(plan.baseline, model), settings, labels)
     lines = [" ".join(account), "", f"On the {outcome.coverage.samples:,} later samples, which it has not seen:"]
     lines += [*summary.lines(summary.results(outcome)), *map(summary.printable, summary.differences(outcome))]
     before, after = (candidate.result.figures for candidate in outcome.candidates)

@@ -7,7 +7,7 @@ from ..compiler.prefetch import Upcoming, fetch_part, prefetch
 from ..options import PLAIN
 from ..signals import clock, history
 from ..signals.band import band_around
-from ..signals.observe import OBSERVED, Reading, Scratch, observe
+from ..signals.observe import OBSERVED, Measurement, Scratch, observe
 from ..signals.window import Tables
 from . import alarms, ensemble
 from .comparison import compare
@@ -91,10 +91,12 @@ def describe_past(all_series: np.ndarray, row: int, means: np.ndarray) -> None:
 
 
 @inlined
-def _reading(series: Record, measures: np.ndarray, events: np.ndarray, i: int) -> Reading:
+def _reading(series: Record, measures: np.ndarray, events: np.ndarray, i: int) -> Measurement:
     counted = i < len(measures) and measures[i] != PLAIN and events[i] > 0 and not series.settings.counter
     measure = measures[i] if counted else PLAIN
-    return Reading(series.value, measure, min(max(float(events[i]), FEWEST_EVENTS), MOST_EVENTS) if counted else 1.0)
+    return Measurement(
+        series.value, measure, min(max(float(events[i]), FEWEST_EVENTS), MOST_EVENTS) if counted else 1.0
+    )
 
 
 @inlined

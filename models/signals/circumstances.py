@@ -17,6 +17,14 @@ def _over(s: Moment, distance: float, other: float, scales: float) -> float:
     return abs(distance) / (abs(other) + scales * s.sample.scale)
 
 
+def _partway(s: Moment) -> float:
+    return (
+        min(abs(s.sample.deviation), abs(s.sample.off_usual))
+        / s.sample.scale
+        * (s.sample.deviation * s.sample.off_usual < 0)
+    )
+
+
 FORMULAS = {
     "series.young": Formula("The series is new", lambda s: 600 / (s.sample.count + 30)),
     "series.few_days": Formula("Few days are known", lambda s: 14 / (s.texture.days + 1) - 1),
@@ -59,6 +67,14 @@ FORMULAS = {
     "now.foreseen": Formula(
         "The pattern foresaw this jump", lambda s: _over(s, s.sample.change, s.sample.deviation, 3) - 0.5
     ),
+    "now.as_foreseen": Formula(
+        "The pattern foresaw this level", lambda s: _over(s, s.sample.value - s.means.slow, s.sample.deviation, 3) - 0.5
+    ),
+    "now.shifted": Formula(
+        "It has settled away from the usual", lambda s: abs(s.series.learned.level.offset) / s.sample.scale - 1
+    ),
+    "now.partway": Formula("It lies between its last level and the usual", _partway),
+    "now.few_events": Formula("Unusually few events stand behind it", lambda s: 2 / s.sample.weight - 2),
     "now.loud_hour": Formula(
         "It jumps far more at this hour than at its calmest",
         lambda s: s.own.usual_hour[LEAP] / (s.own.calmest_hour + s.sample.floor) - 1,

@@ -58,7 +58,7 @@ OBSERVED = {
 }
 
 
-class Reading(NamedTuple):
+class Measurement(NamedTuple):
     """A value, and what was counted behind it: see `options.py`."""
 
     value: float
@@ -75,7 +75,7 @@ class Scratch(NamedTuple):
 
 
 @inlined
-def observe(series: Record, reading: Reading, tables: window.Tables, scratch: Scratch, upcoming: Upcoming) -> None:
+def observe(series: Record, reading: Measurement, tables: window.Tables, scratch: Scratch, upcoming: Upcoming) -> None:
     """Write the signals of a sample whose time the series' clock has just read."""
     learned, clock, sample = series.learned, series.clock, series.learned.sample
     _begin(series, reading)
@@ -106,7 +106,7 @@ def observe(series: Record, reading: Reading, tables: window.Tables, scratch: Sc
 
 
 @inlined
-def _begin(series: Record, reading: Reading) -> None:
+def _begin(series: Record, reading: Measurement) -> None:
     learned, clock, sample = series.learned, series.clock, series.learned.sample
     if sample.count == 0:
         sample.value = sample.usual = learned.level.height = reading.value

@@ -92,10 +92,10 @@ def collect(
                 np.full(len(bags), series.weight),
             )
         )
-    return joined(parts) if parts else None
+    return concatenated(parts) if parts else None
 
 
-def joined(parts: Iterable[Examples]) -> Examples:
+def concatenated(parts: Iterable[Examples]) -> Examples:
     """Each series keeps a number of its own."""
     numbered, count = [], 0
     for part in parts:

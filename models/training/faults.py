@@ -19,6 +19,7 @@ GROSS = (4.5, 9.0)  # a fault that grows is labelled again where it reaches thes
 PROMPT_SAMPLES, PROMPT_TIME = 4, HOUR / 3  # within which a plain fault should be caught
 STALE = 6 * HOUR  # a level that has held for this long is the new normal
 FEWEST_DAYS = 4  # of a series that is planted in
+SOON = 0.25  # the chance that a fault follows close on another
 TRIES = 20
 
 Random = np.random.Generator
@@ -168,6 +169,7 @@ def place_faults(
     rng: Random,
     taken: np.ndarray,
     possible: Callable[[np.ndarray], np.ndarray],
+    soon: float = SOON,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The course with a fault every few days, its labels, and where it is judged.
 
@@ -178,7 +180,7 @@ def place_faults(
     prompt, pause = max(PROMPT_SAMPLES, int(PROMPT_TIME / step)), max(day, 48)
     start = int(max(day, 30) * rng.uniform(1.2, 9))
     while start < len(course) - day - prompt:
-        busy, soon = 0, 1.0
+        busy, close = 0, 1.0
         for _ in range(TRIES):
             at = start + int(rng.integers(day))
             kind = list(kinds)[rng.choice(len(odds), p=odds / odds.sum())]
@@ -203,9 +205,9 @@ def place_faults(
                     labelled = min(end, gross + max(prompt, (gross - first) // 4))
                     labels[gross:labelled] = True
             # The next fault may come on top of a new normal, or while this one is still in the yardsticks.
-            busy, soon = (stale if rng.random() < 0.65 else max(end, stale)) - start, 0.7 if fault.holds else 0.25
+            busy, close = (stale if rng.random() < 0.65 else max(end, stale)) - start, max(soon, 0.7 * fault.holds)
             break
-        start += busy + int(pause * (rng.uniform(0.02, 0.7) if rng.random() < soon else rng.uniform(2, 9)))
+        start += busy + int(pause * (log_uniform(rng, 0.02, 1.5) if rng.random() < close else rng.uniform(2, 9)))
     return course, labels, judged | labels
 
 

@@ -12,7 +12,7 @@ from .descent import Network, Problem, WeightedSum, centre_of, descend, scores_o
 NETWORKS, UNITS = 2, 64
 DECAY = 0.4
 # Of the incidents that score above the first level, this share may lie below the gate.
-CAUGHT, GATED_OUT = -2.0, 0.002
+CAUGHT, GATED_OUT = -2.0, 0.006
 
 
 def fit_layer(

@@ -29,6 +29,8 @@ from .sample import FIRST_SAMPLES, SAMPLE, WARM_SAMPLES
 
 # The fGn forecast takes no jump as larger than this many mean sizes, so that a spike does not ring through its window.
 LARGEST_JUMP = 10.0
+# The first samples are learned with no limit. If one was so many times the later ones, learning starts again.
+ABSURD = 100.0
 
 LEARNED = record(
     sample=SAMPLE,
@@ -108,6 +110,8 @@ def observe(series: Record, reading: Measurement, tables: window.Tables, scratch
 @inlined
 def _begin(series: Record, reading: Measurement) -> None:
     learned, clock, sample = series.learned, series.clock, series.learned.sample
+    if not sample.warm and sample.seconds < 2 * yardsticks.UNCLIPPED_SAMPLES * clock.step:
+        _forget_absurd_start(series, reading.value)
     if sample.count == 0:
         sample.value = sample.usual = learned.level.height = reading.value
         learned.means.quick = learned.means.medium = learned.means.slow = reading.value
@@ -127,6 +131,18 @@ def _begin(series: Record, reading: Measurement) -> None:
     sample.count += 1
     sample.seconds += min(clock.elapsed, LONG_GAP * clock.step)
     sample.warm |= sample.count > WARM_SAMPLES or (sample.seconds > DAY and sample.count > FIRST_SAMPLES)
+
+
+@inlined
+def _forget_absurd_start(series: Record, value: float) -> None:
+    """Such as a counter's whole total, taken for its first increase."""
+    sample, seen = series.learned.sample, series.learned.texture
+    if 0 < ABSURD * (abs(value) + abs(sample.value)) < seen.highest - seen.lowest:
+        seconds = sample.seconds
+        wipe(series.learned)
+        wipe(series.slot)
+        wipe(series.time_scales)
+        sample.seconds, series.clock.step_changed = seconds, True
 
 
 @inlined

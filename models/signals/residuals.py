@@ -86,5 +86,7 @@ def follow(learned: Record) -> None:
     usual, off = sample.usual, sample.value - sample.usual
     means.quick = usual + forgetful(means.quick - usual, off, max(QUICK, first), reach)
     means.medium = usual + forgetful(means.medium - usual, off, max(MEDIUM, first), reach)
-    means.slow = usual + forgetful(means.slow - usual, off, max(SLOW, first), reach)
+    # Until there is a pattern this mean is itself the usual value, and so could not let go of a spike.
+    if learned.level.seasonal or abs(sample.change) < reach:
+        means.slow = usual + forgetful(means.slow - usual, off, max(SLOW, first), reach)
     means.off_usual = forgetful(means.off_usual, sample.off_usual, MEDIUM, reach)

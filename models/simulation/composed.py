@@ -54,6 +54,7 @@ def composed(rng: Random, steps: Mapping[int, float] = STEPS, crowded: bool = Fa
     if crowded:
         kinds[faults.lasting] = sum(kinds.values()) / 2
         kinds[faults.relapse] = sum(kinds.values())
+        kinds[faults.long_outage] = kinds[faults.lasting] / 8
     # Nothing tells the first weekend or weekly job from a fault.
     weekly = np.any([np.broadcast_to(part.weekly, length) for part in parts], axis=0)
     unseen = faults.widened(weekly & (times < times[0] + 7 * DAY), day // 4 + 2)

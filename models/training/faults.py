@@ -94,6 +94,11 @@ def outage(site: Site) -> Fault:
     return Fault(np.full(len(part), 0.0 if site.rng.random() < 0.7 else site.past.min()))
 
 
+def long_outage(site: Site) -> Fault:
+    """It becomes what most of the last days had, and its end is still no fault."""
+    return Fault(np.zeros(len(site.span(2 * site.day, 7 * site.day))))
+
+
 def ramp(site: Site) -> Fault:
     part = site.span(site.day / 24 + 3, 6 * site.day)
     return Fault(part + site.size(len(part), 3, 25) * np.arange(1, len(part) + 1) / len(part))
@@ -177,7 +182,7 @@ def place_faults(
     """
     day, course = max(2, round(DAY / step)), normal.copy()
     labels, judged, odds = np.zeros(len(course), bool), ~taken, np.array(list(kinds.values()))
-    prompt, pause = max(PROMPT_SAMPLES, int(PROMPT_TIME / step)), max(day, 48)
+    prompt, pause = int(max(min(PROMPT_SAMPLES, STALE / step), PROMPT_TIME / step, 1)), max(day, 48)
     start = int(max(day, 30) * rng.uniform(1.2, 9))
     while start < len(course) - day - prompt:
         busy, close = 0, 1.0

@@ -17,10 +17,11 @@ from support.streams import DAY, HOUR, START
 
 def naive_weights(deviations, alarms, step):
     """Surprise and persistence of each sample of a series whose band is 1 wide and score is at the threshold."""
-    mean_square, peak, width, off, level, off_for = 0, 0, 1, [], 0, 0
+    mean_square, peak, width, off, level, off_for, taught = 0, 0, 1, [], 0, 0, []
     for count, (deviation, alarm) in enumerate(zip(deviations, alarms, strict=True)):
         scales = (mean_square**0.5, peak) if count >= e.FIRST_SAMPLES else (1 / e.BAND_IN_RMS, 1)
         surprise, persistence = 2 * log(deviation / scales[0]) + log(deviation / scales[1]) - e.COMMONPLACE, 0
+        is_news = not alarm or off_for <= e.NEWS_TIME
         if not alarm:
             width, off, level, off_for = min(1, max(peak, e.BAND_IN_RMS * mean_square**0.5)), [], 0, 0
         elif deviation > width:
@@ -29,10 +30,11 @@ def naive_weights(deviations, alarms, step):
             level = level * exp(-pause / e.BUILD_UP) + aim * (1 - exp(-counted / e.BUILD_UP))
             off, off_for = [*off, count], off_for + counted
             persistence = min(level, aim) + e.GROWTH * log1p((off_for - step) / e.GROWTH_TIME)
-        telling = surprise >= e.LEAST_SURPRISE and deviation > e.NEAREST
+        telling = is_news and surprise >= e.LEAST_SURPRISE and deviation > e.NEAREST
         yield surprise * telling, persistence * (persistence >= e.LEAST_PERSISTENCE)
-        mean_square = np.mean(np.square(deviations[: count + 1]))
-        peak = max(deviation, peak * (1 - step / e.PEAK_FADE))
+        if is_news:
+            taught.append(deviation)
+            mean_square, peak = np.mean(np.square(taught)), max(deviation, peak * (1 - step / e.PEAK_FADE))
 
 
 @pytest.mark.parametrize("step", [15, 60, 300])

@@ -76,6 +76,7 @@ SOURCES = {
     "unlabelled, planted": Source(lambda: (series for name in UNLABELLED for series in planted(name, 1)), 0.3),
     "composed": Source(partial(simulated, 2000, SEED), 1.8, 3.0),
     "composed, crowded": Source(partial(simulated, 700, 11, steps={60: 1, 300: 4}, crowded=True), 0.9, 1.5),
+    "composed, fine": Source(partial(simulated, 200, 13, steps={15: 2, 30: 1}, most_samples=200_000), 0.3, 1.5),
     "composed, coarse": Source(partial(simulated, 800, 12, steps={21_600: 1, 86_400: 3}), 0.2, 2.0),
     "hard": Source(hard, 0.2),
 }

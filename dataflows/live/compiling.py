@@ -63,6 +63,8 @@ def _compile_scorer() -> None:
     scorer.grow(1)
     scorer.reset(0, SeriesOptions())
     scorer.score(one, one, one, (), np.full((1, 1), -1), one)
+    scorer.describe(0)
+    scorer.past(0)
 
 
 def _compile_others(parts: list[str]) -> None:

@@ -5,6 +5,7 @@ from ..compiler.tables import Formula, number_writer, padded
 from ..options import PLAIN
 from .clock import DAY, HOUR
 from .moment import Moment, in_sizes, share_of
+from .ranking import clamp
 from .residuals import EXPECTED, LEAP, MEAN_20, MEAN_200, USUAL
 from .yardsticks import usual_peak
 
@@ -29,7 +30,7 @@ FORMULAS = {
     "series.young": Formula("The series is new", lambda s: 600 / (s.sample.count + 30)),
     "series.few_days": Formula("Few days are known", lambda s: 14 / (s.texture.days + 1) - 1),
     "series.few_weeks": Formula("Few weeks are known", lambda s: 2.0 - s.series.pattern.now.weeks),
-    "series.step": Formula("Its samples are far apart", lambda s: min(s.sample.step, 2 * HOUR) / 30),
+    "series.step": Formula("Its samples are far apart", lambda s: clamp(s.sample.step, 60.0, 2 * HOUR) / 30),
     "series.hurst": Formula("Its noise has a long memory", lambda s: 3 * s.series.learned.window.hurst),
     "series.repeats": Formula("It often repeats its value", lambda s: 20 * s.texture.repeat_share**2),
     "series.coarse": Formula("It moves in coarse steps", lambda s: in_sizes(s, s.texture.coarseness, LEAP)),

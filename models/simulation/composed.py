@@ -30,12 +30,14 @@ class Instrument(NamedTuple):
     possible: Callable[[np.ndarray], np.ndarray] = lambda course: course.clip(0)
 
 
-def composed(rng: Random, steps: Mapping[int, float] = STEPS, crowded: bool = False) -> TrainingSeries:
+def composed(
+    rng: Random, steps: Mapping[int, float] = STEPS, crowded: bool = False, most_samples: int = MOST_SAMPLES
+) -> TrainingSeries:
     """In a `crowded` series most faults follow close on another, or come on top of a new normal."""
     odds = np.array(list(steps.values()))
     step = int(rng.choice(list(steps), p=odds / odds.sum()))
     day = int(DAY // step)
-    length = int(min(max(rng.uniform(12, 45) * day, rng.uniform(100, 700)), MOST_SAMPLES * rng.uniform(0.5, 1)))
+    length = int(min(max(rng.uniform(12, 45) * day, rng.uniform(100, 700)), most_samples * rng.uniform(0.5, 1)))
     times = START + step * (rng.integers(7 * day) + np.arange(length, dtype=float))
     parts = routine(rng, times - START, step)
     load = np.sum([part.heights for part in parts], axis=0)
@@ -216,7 +218,7 @@ def _roughness(unforeseen: np.ndarray, deviation: np.ndarray, instrument: Instru
 def _with_gaps(series: TrainingSeries, rng: Random, day: int) -> TrainingSeries:
     """Samples go missing, one by one or for long. An export may have filled a gap with a straight line."""
     length, kind = len(series.times), rng.random()
-    kept = rng.random(length) >= (rng.uniform(0, 0.4) if kind < 0.06 else 0)
+    kept = rng.random(length) >= (rng.uniform(0, 0.85) if kind < 0.06 else 0)
     for _ in range(rng.integers(1, 8) * (0.06 <= kind < 0.22)):
         start = int(rng.integers(min(2 * day, length // 2), length))
         kept[start : start + int(log_uniform(rng, 2, 5 * day))] = False

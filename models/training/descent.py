@@ -13,7 +13,7 @@ from .losses import Loss
 INCIDENTS, NORMAL = 96, 192  # bags in a step
 RATE = 5e-3
 MOMENTUM, SQUARE_MOMENTUM = 0.9, 0.999
-JITTER = 0.1  # noise on every signal, which keeps a model from leaning on any one
+JITTER = 0.3  # noise on every signal, which keeps a model from leaning on any one
 # Most normal bags teach nothing. So at these shares of the steps, those that score high are drawn more from then on.
 MINING = (0.04, 0.15, 0.4, 0.75)
 SOURCE_PULL = 1.0  # of each source's own bias, towards none

@@ -183,7 +183,7 @@ def place_faults(
     day, course = max(2, round(DAY / step)), normal.copy()
     labels, judged, odds = np.zeros(len(course), bool), ~taken, np.array(list(kinds.values()))
     prompt, pause = int(max(min(PROMPT_SAMPLES, STALE / step), PROMPT_TIME / step, 1)), max(day, 48)
-    start = int(max(day, 30) * rng.uniform(1.2, 9))
+    start, recoveries = int(max(day, 30) * rng.uniform(1.2, 9)), []
     while start < len(course) - day - prompt:
         busy, close = 0, 1.0
         for _ in range(TRIES):
@@ -201,8 +201,12 @@ def place_faults(
             if shown.max() < PLAIN or taken[at : at + int(np.argmax(shown >= PLAIN)) + prompt].any():
                 continue
             first, plain = at + int(np.argmax(shown > SHOWS)), at + int(np.argmax(shown >= PLAIN))
-            stale = max(plain + max(int(STALE / step), 3 * prompt), at) if fault.holds else end + 2 * prompt
+            stale = plain + max(int(STALE / step), 3 * prompt) if fault.holds else end + 2 * prompt
             course[at:end], judged[at:stale] = changed, False
+            # An earlier fault that ends under this one recovers only in part, which nothing tells from a relapse.
+            for recovery in (each for each in recoveries if at < each < end):
+                judged[max(recovery - day // 6, at) : recovery + day // 6 + prompt] = False
+            recoveries.append(end)
             labelled = min(end, plain + max(prompt, (plain - first) // 2))
             labels[first:labelled] = True
             for level in GROSS[: len(GROSS) * (not fault.holds)]:

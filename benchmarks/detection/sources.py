@@ -8,9 +8,9 @@ import numpy as np
 
 from hurstwatch.models import Model
 from hurstwatch.models.scoring.series import AnySeries, TrainingSeries
-from hurstwatch.models.simulation.composed import composed
+from hurstwatch.models.simulation.composed import composed, gauge, rare_events
 from hurstwatch.models.simulation.kinds import simulate
-from hurstwatch.models.simulation.parts import daily_burst, daily_job
+from hurstwatch.models.simulation.parts import daily_burst, daily_job, days, sawtooth, schedule, swing
 from hurstwatch.models.training.examples import Examples, collect
 from hurstwatch.models.training.faults import plant
 
@@ -20,6 +20,7 @@ SEED = 1
 KPIS, CLOUD, SERVERS, MORE_SERVERS = "aiops/train", "mscloud", "smd/train", "smd/more"
 UNLABELLED = ("unlabelled/bitbrains", "unlabelled/azure-vm-noise", "unlabelled/datacenter")
 LONGEST_HOST = 30_000  # samples of a series that is planted in
+FINE, CYCLES = {30: 1, 60: 3, 300: 2}, {sawtooth: 0.5, swing: 0.35, schedule: 0.2, days: 0.15}
 
 
 class Source(NamedTuple):
@@ -78,6 +79,8 @@ SOURCES = {
     "composed, crowded": Source(partial(simulated, 700, 11, steps={60: 1, 300: 4}, crowded=True), 0.9, 1.5),
     "composed, fine": Source(partial(simulated, 200, 13, steps={15: 2, 30: 1}, most_samples=200_000), 0.3, 1.5),
     "composed, coarse": Source(partial(simulated, 800, 12, steps={21_600: 1, 86_400: 3}), 0.2, 2.0),
+    "composed, cycles": Source(partial(simulated, 400, 14, steps=FINE, chances=CYCLES, read_by=gauge), 0.6, 2.0),
+    "composed, rare": Source(partial(simulated, 500, 15, most_samples=12_000, read_by=rare_events), 0.2, 4.0),
     "hard": Source(hard, 0.2),
 }
 

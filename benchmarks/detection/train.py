@@ -10,7 +10,8 @@ from hurstwatch.models.training.fitting import fit
 from .sources import SEED, SOURCES, examples_of
 
 DEFAULT = Path(__file__).parents[2] / "models" / "pretrained" / "default.json"
-THRESHOLD = -1.0
+# Real data that is left out of training does better still below this, but healthy series then alarm too often.
+THRESHOLD = -1.25
 DRAFT_EVERY = 4  # series
 
 

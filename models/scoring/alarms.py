@@ -154,6 +154,8 @@ def follow(alarm: Record, series: Record, threshold: float) -> int:
         alarm.calm_for, alarm.furthest = 0.0, max(off, alarm.furthest)
     quiet_samples = min(max(QUIET_TIME / sample.step - 0.5, FEWEST_QUIET_SAMPLES), MOST_QUIET_SAMPLES)
     settled = alarm.calm_for >= max(SETTLING_TIME, 2 * quiet_samples * sample.step)
+    if alarm.cyclic and learned.cycle.used:  # a job that has stopped looks well between its runs
+        quiet_samples = max(quiet_samples, HOUR / sample.step if learned.cycle.hourly else learned.cycle.length)
     return RECOVERED if alarm.quiet >= quiet_samples else NEW_NORMAL if settled else FIRING
 
 

@@ -10,7 +10,7 @@ from ..scoring.series import TrainingSeries
 from ..signals.clock import DAY
 from ..training import faults
 from ..training.faults import Fault, Random, Site, log_uniform, trailing_mean
-from .parts import Part, bursts, noise, routine
+from .parts import CHANCES, Maker, Part, bursts, noise, routine
 from .services import START
 
 # Each step in seconds, and how often it is drawn.
@@ -31,7 +31,12 @@ class Instrument(NamedTuple):
 
 
 def composed(
-    rng: Random, steps: Mapping[int, float] = STEPS, crowded: bool = False, most_samples: int = MOST_SAMPLES
+    rng: Random,
+    steps: Mapping[int, float] = STEPS,
+    crowded: bool = False,
+    most_samples: int = MOST_SAMPLES,
+    chances: Mapping[Maker, float] = CHANCES,
+    read_by: Callable[[Random, np.ndarray, int], Instrument] | None = None,
 ) -> TrainingSeries:
     """In a `crowded` series most faults follow close on another, or come on top of a new normal."""
     odds = np.array(list(steps.values()))
@@ -39,10 +44,10 @@ def composed(
     day = int(DAY // step)
     length = int(min(max(rng.uniform(12, 45) * day, rng.uniform(100, 700)), most_samples * rng.uniform(0.5, 1)))
     times = START + step * (rng.integers(7 * day) + np.arange(length, dtype=float))
-    parts = routine(rng, times - START, step)
+    parts = routine(rng, times - START, step, chances)
     load = np.sum([part.heights for part in parts], axis=0)
     odds = np.array(list(INSTRUMENTS.values()))
-    make = list(INSTRUMENTS)[rng.choice(len(odds), p=odds / odds.sum())]
+    make = read_by or list(INSTRUMENTS)[rng.choice(len(odds), p=odds / odds.sum())]
     instrument = make(rng, load, step)
 
     kinds = {kind: odds for kind, odds in faults.KINDS.items() if kind not in (faults.noisy, faults.stuck)}

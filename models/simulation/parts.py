@@ -1,5 +1,6 @@
 """The parts that a simulated metric is composed of: routines, noise and bursts."""
 
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -15,24 +16,6 @@ class Part(NamedTuple):
     period: float  # in samples
     punctual: bool = True  # whether its past tells when it comes
     weekly: np.ndarray | bool = False  # where it shows that it follows the week
-
-
-def routine(rng: Random, times: np.ndarray, step: int) -> list[Part]:
-    """A base load, which may grow or be nothing, and then up to three parts. Times count from a Monday's midnight."""
-    chances = {
-        days: 0.52,
-        weekdays: 0.08,
-        daily_job: 0.17,
-        daily_burst: 0.12,
-        weekly_job: 0.06,
-        schedule: 0.16,
-        swing: 0.12,
-        sawtooth: 0.12,
-    }
-    parts = [make(rng, times, step) for make, chance in chances.items() if rng.random() < chance][:3]
-    parts = [part for part in parts if np.ptp(part.heights) > 0]
-    growth = 1 + rng.uniform(-0.01, 0.03) * (rng.random() < 0.15) * (times - times[0]) / max(DAY, 20 * step)
-    return [Part(growth * (0.0 if parts and rng.random() < 0.1 else 1.0), 0), *parts]
 
 
 def days(rng: Random, times: np.ndarray, step: int) -> Part:
@@ -96,6 +79,27 @@ def sawtooth(rng: Random, times: np.ndarray, step: int) -> Part:
     period, punctual = log_uniform(rng, 5, 200), rng.random() < 0.3
     filled = np.cumsum(np.ones(len(times)) if punctual else rng.gamma(8, 1 / 8, len(times))) / period % 1
     return Part(log_uniform(rng, 0.3, 4) * filled, period, punctual and period < 60)
+
+
+Maker = Callable[[Random, np.ndarray, int], Part]
+CHANCES: dict[Maker, float] = {
+    days: 0.52,
+    weekdays: 0.08,
+    daily_job: 0.17,
+    daily_burst: 0.12,
+    weekly_job: 0.06,
+    schedule: 0.16,
+    swing: 0.12,
+    sawtooth: 0.12,
+}
+
+
+def routine(rng: Random, times: np.ndarray, step: int, chances: Mapping[Maker, float]) -> list[Part]:
+    """A base load, which may grow or be nothing, and then up to three parts. Times count from a Monday's midnight."""
+    parts = [make(rng, times, step) for make, chance in chances.items() if rng.random() < chance][:3]
+    parts = [part for part in parts if np.ptp(part.heights) > 0]
+    growth = 1 + rng.uniform(-0.01, 0.03) * (rng.random() < 0.15) * (times - times[0]) / max(DAY, 20 * step)
+    return [Part(growth * (0.0 if parts and rng.random() < 0.1 else 1.0), 0), *parts]
 
 
 def noise(rng: Random, length: int, step: int) -> np.ndarray:

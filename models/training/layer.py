@@ -10,7 +10,7 @@ from .descent import Network, Problem, WeightedSum, centre_of, descend, scores_o
 
 # One network differs much from seed to seed. The mean of several is steadier, and is itself one hidden layer.
 NETWORKS, UNITS = 2, 64
-DECAY = 0.4
+DECAY = 1.0  # less sees more faint faults in clean series, and does worse on real ones of a kind that it never saw
 # Of the incidents that score above the first level, this share may lie below the gate.
 CAUGHT, GATED_OUT = -2.0, 0.006
 

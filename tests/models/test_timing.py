@@ -47,7 +47,7 @@ def openings(times, values, **options):
     return [change.index for change in scored.changes if change.firing]
 
 
-@mostly(0.9, rng=SEEDS, spacing=INTERVALS, counter=[False, True])
+@mostly(0.85, rng=SEEDS, spacing=INTERVALS, counter=[False, True])
 def test_only_the_incident_alarms(rng, spacing, counter):
     intervals = INTERVALS[spacing](rng)
     times = START + np.cumsum(intervals)

@@ -7,7 +7,8 @@ from itertools import product
 def mostly(share, /, **inputs):
     """Makes one test of a check: it must pass for this share of all combinations of the inputs.
 
-    An input that is a function is called for each combination anew.
+    An input that is a function is called for each combination anew. A share below 0.9 marks a limit of the default
+    model, which the model card names, and keeps it from getting worse.
     """
 
     def wrap(check):

@@ -196,7 +196,7 @@ def _learn(series: Record, sizes: np.ndarray) -> None:
     learned, sample, own = series.learned, series.learned.sample, series.learned.yardsticks
     bursting = abs(sample.value - learned.means.quick) > texture.BURST * (own.size[residuals.LEAP] + sample.floor)
     if sample.count > 1:
-        yardsticks.learn(own, sizes, sample.floor, learned.texture.days > 0)
+        yardsticks.learn(own, sizes, sample.floor, learned.texture.days > 0, sample.step)
     if sample.count > yardsticks.UNCLIPPED_SAMPLES or sample.step >= HOUR:
         least = max(texture.QUANTUM_SHARE * learned.texture.coarseness, texture.SMALLEST)
         noise.learn(learned.noise, sample, series.pattern.now.usual + sample.rise + sample.cycle, least)

@@ -12,7 +12,9 @@ from .compression import compressed
 from .residuals import LANES, LEAP
 
 HOURS = 12  # parts of a day that have peaks of their own, each called an hour here
-# The memories, in samples.
+# The memories, in samples. One of less than a minute counts for its share of it, down to a least one, or an incident
+# of an hour would fill them.
+MINUTE, LEAST_PACE = 60.0, 1 / 30
 RMS_SAMPLES, SIZE_SAMPLES, RECENT_SAMPLES, FADING_SAMPLES = 1000, 300, 30, 330
 FADING_RISE = 0.3  # of the way to a larger size
 SIZE_CLIP = 4.0  # a sample counts towards the mean size as no more than this many of it
@@ -80,21 +82,23 @@ def measure(own: Record, residuals: np.ndarray, floor: float, signals: np.ndarra
 
 
 @inlined
-def learn(own: Record, residuals: np.ndarray, floor: float, has_days: bool) -> None:
-    own.samples = min(own.samples + 1, RMS_SAMPLES)
+def learn(own: Record, residuals: np.ndarray, floor: float, has_days: bool, step: float) -> None:
+    pace = min(max(step / MINUTE, LEAST_PACE), 1.0)
+    own.samples = min(own.samples + 1, RMS_SAMPLES / pace)
     first = 1 / own.samples
+    size_rate, recent_rate = max(pace / SIZE_SAMPLES, first), max(pace / RECENT_SAMPLES, first)
     for at in range(0, LANES, WIDTH):
         residual = load(residuals, at)
         size, mean = absolute(residual), load(own.size, at)
         usual = maximum(load(own.peaks.usual, at), load(own.peaks.usual, LANES + at))
         ceiling = usual * CEILING + (CEILING_FLOORS * floor if has_days else np.inf)
         clipped = minimum(size, mean * SIZE_CLIP + (floor if own.samples > UNCLIPPED_SAMPLES else np.inf))
-        store(own.size, at, maximum(minimum(mean + (clipped - mean) * max(1 / SIZE_SAMPLES, first), ceiling), TINY))
+        store(own.size, at, maximum(minimum(mean + (clipped - mean) * size_rate, ceiling), TINY))
         store(own.rms, at, minimum(_rms(load(own.rms, at), size, first), ceiling))
-        store(own.recent, at, minimum(_rms(load(own.recent, at), size, max(1 / RECENT_SAMPLES, first)), ceiling))
+        store(own.recent, at, minimum(_rms(load(own.recent, at), size, recent_rate), ceiling))
         store(own.this_hour, at, maximum(load(own.this_hour, at), size))
         for place, height in ((at, residual), (LANES + at, 0.0 - residual)):
-            faded = load(own.fading, place) * (1 - 1 / FADING_SAMPLES)
+            faded = load(own.fading, place) * (1 - pace / FADING_SAMPLES)
             store(own.fading, place, minimum(faded + maximum(height - faded, TINY) * FADING_RISE, ceiling))
             store(own.peaks.today, place, maximum(load(own.peaks.today, place), height))
 

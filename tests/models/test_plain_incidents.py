@@ -51,7 +51,7 @@ def only_alarm(time, values, at, within, **options):
     return change
 
 
-@mostly(0.9, rng=SEEDS, step=[300, 3600])
+@mostly(0.9, rng=SEEDS, step=[15, 300, 3600])
 def test_a_wednesday_at_weekend_level_says_what_it_is_below(rng, step):
     time = clock(step)
     change = only_alarm(time, noisy(rng, office(time, ~during(time, WEDNESDAY, DAY))), WEDNESDAY, 11 * HOUR)
@@ -148,7 +148,7 @@ def test_healthy_counts_are_quiet_from_any_starting_hour(rng, first_hour):
     assert firings(time, rng.poisson(noisy(rng, 200 + 2800 * wave(time) ** 2)).astype(float)) == []
 
 
-@mostly(0.7, rng=SEEDS, step=[1, 5, 15])
+@mostly(0.9, rng=SEEDS, step=[1, 5, 15])
 def test_a_short_job_every_half_minute_is_quiet_at_any_step(rng, step):
     time = clock(step, 2)
     assert firings(time, noisy(rng, 10 + 70.0 * (time % 30 < 3))) == []

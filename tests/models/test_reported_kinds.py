@@ -150,7 +150,7 @@ def test_a_series_that_decays_to_zero_is_expected_at_zero():
     time = clock(6)
     values = np.random.default_rng(0).gamma(2, 0.05, len(time)) * (time < HOUR)
     expected = score_series(time, values).expected
-    assert (expected[time > 3 * DAY] == 0).all() and expected[expected > 0].min() > 1e-12
+    assert (expected[time > 3 * DAY + HOUR] == 0).all() and expected[expected > 0].min() > 1e-12
 
 
 @mostly(0.9, rng=SEEDS, hours=[1, 4, 24])

@@ -122,6 +122,7 @@ def _weekday(
     """By how much this weekday differed from the days around it in most weeks, and the range of that difference.
 
     A difference counts from one spread of those days if the weeks agree, else from three, and in full from double that.
+    As much of it as the slot before had counts too, since a mild weekend is clear in only some of its slots.
     """
     ranked, differences, values = scratch[:DAYS], scratch[DAYS : DAYS + WEEKS], scratch[DAYS + WEEKS :]
     weeks, spreads, oldest = 0, 0.0, min(slot.day - slot.first_day - 1, DAYS * WEEKS)
@@ -142,7 +143,8 @@ def _weekday(
     noise = spreads / weeks + min(2 * spreads / weeks, spread(differences, weeks) + spreads / weeks * (weeks == 1))
     for week in range(weeks):
         difference = differences[week]
-        differences[week] = between(difference, 0.0, 2 * (difference - clamp(difference, -noise, noise)))
+        clear = between(difference, 0.0, 2 * (difference - clamp(difference, -noise, noise)))
+        differences[week] = between(difference, clear, ahead.weekly)
     weekly = median_nearest(differences, weeks, 0.0) if weeks > 1 else 0.0
     furthest = SHORTEST_JOBS[0] * weekly if weeks > 1 else differences[0]
     return weekly, between(differences[0], 0.0, furthest), between(differences[weeks - 1], 0.0, furthest)

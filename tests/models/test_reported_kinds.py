@@ -127,6 +127,15 @@ def test_flat_weekends_are_quiet_after_a_first_week_that_starts_on_a_sunday(rng)
 
 
 @mostly(0.9, rng=SEEDS)
+def test_a_mild_weekend_is_expected_though_a_slot_has_one_sample(rng):
+    time = clock(56, 900)
+    usual = 2000 * load(time, 0.3, 0.75)
+    result = scored(time, usual * rng.lognormal(0, 0.045, len(time)))
+    afternoons = (time > 28 * DAY) & (time // DAY % 7 >= 5) & during(time % DAY, 10 * HOUR, 8 * HOUR)
+    assert np.mean(result.expected[afternoons] / usual[afternoons]) < 1.03
+
+
+@mostly(0.9, rng=SEEDS)
 def test_a_burst_at_the_same_minute_on_a_restless_server_is_learned_within_a_week(rng):
     time, minute = clock(28), MINUTE * rng.integers(1440)
     restless = 20 * rng.lognormal(0, 0.2, len(time)) + (rng.random(len(time)) < 0.01) * rng.lognormal(

@@ -40,7 +40,7 @@ JITTER = 0.4  # of a step; under a half, so that a skipped sample is never taken
 REGULAR = 8  # intervals in a row that match the step; Poisson arrivals manage that once in 10,000 tries
 MOST_REGULARITY = 24
 MISMATCH_COST = 4
-ESTABLISHED = 20  # samples before a series is missed
+ESTABLISHED = 20  # samples before a series is missed; one that skips some needs more
 STRIKES = 2  # a series that fell silent this often is sparse by nature...
 PARDON = 86_400.0  # ...until it has run for this long
 MISSED_STEPS = 4
@@ -85,6 +85,8 @@ def observe(series: Record, time: float, floor: float) -> None:
             series["regularity"] = min(series["regularity"] + 1, MOST_REGULARITY)
             series["step"] += (interval - series["step"]) / REGULAR
         else:
+            if series["steady"] < ESTABLISHED and series["step"] > 0:
+                series["steady"] = max(series["steady"] - MISMATCH_COST, 0)
             series["regularity"] = max(series["regularity"] - MISMATCH_COST, 0)
             if series["regularity"] == 0:
                 series["step"] = interval

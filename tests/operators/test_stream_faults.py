@@ -165,6 +165,18 @@ def test_series_sent_one_after_another_are_neither_late_nor_silent(clean, batch_
     assert detect_in(A + B, batch_size).same_as(clean)
 
 
+def test_a_new_series_that_skips_many_samples_is_not_missed_after_a_short_steady_run():
+    kept = np.r_[np.tile([1, 1, 0], 10), np.ones(16), np.zeros(6), np.ones(20)]
+    gappy = [sample for sample, keep in zip(QUIET, kept, strict=False) if keep]
+    assert detect_in(in_time_order(gappy, B[: len(kept)])).story() == []
+
+
+@pytest.mark.parametrize("every", [8, 15, 100])
+def test_a_series_that_skips_a_sample_now_and_then_is_missed_when_it_stops(every):
+    gappy = [sample for number, sample in enumerate(QUIET, 1) if number % every]
+    assert detect_in(in_time_order(without(gappy, 0.5, 0.75), B)).story() == SILENCE
+
+
 def test_a_series_that_is_often_silent_stops_alarming():
     office_hours = [sample for sample in wave("a", 10) if 9 * HOUR <= sample.timestamp % DAY < 17 * HOUR]
     assert detect_in(in_time_order(office_hours, wave("b", 10))).story() == SILENCE * 2

@@ -116,13 +116,14 @@ def test_an_hourly_job_that_stops_for_half_a_day_is_one_alarm_and_is_learned_aga
     assert during(np.array(later), at + 12 * HOUR, 6 * HOUR).all()
 
 
-@mostly(0.8, rng=SEEDS, step=[300, 3600])
+@mostly(0.9, rng=SEEDS, step=[300, 3600])
 def test_a_leak_is_one_alarm_that_lasts_for_days(rng, step):
+    """On about its fourth day, the median of the last week begins to follow it."""
     time, at = clock(step, 30), 22 * DAY
     values = noisy(rng, 1000 + 200 * (time - at).clip(0) / DAY, 0.01)
     change = only_alarm(time, values, at, DAY)
     assert change.comparison.value > change.comparison.expected
-    assert score_series(MONDAY + time, values).alarm[during(time, at + DAY, 3 * DAY)].all()
+    assert score_series(MONDAY + time, values).alarm[during(time, at + DAY, 2.5 * DAY)].all()
 
 
 @mostly(0.9, rng=SEEDS, holidays=[("DE",), ("2026-05-14",)], day_off=[True, False])

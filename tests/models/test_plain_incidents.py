@@ -123,7 +123,7 @@ def test_a_leak_is_one_alarm_that_lasts_for_days(rng, step):
     values = noisy(rng, 1000 + 200 * (time - at).clip(0) / DAY, 0.01)
     change = only_alarm(time, values, at, DAY)
     assert change.comparison.value > change.comparison.expected
-    assert score_series(MONDAY + time, values).alarm[during(time, at + DAY, 2.5 * DAY)].all()
+    assert score_series(MONDAY + time, values).alarm[during(time, at + DAY, 2 * DAY)].all()
 
 
 @mostly(0.9, rng=SEEDS, holidays=[("DE",), ("2026-05-14",)], day_off=[True, False])

@@ -1,4 +1,4 @@
-"""Speed and memory, as ratios within one run: `make bench`. docs/performance.md has the method and the figures."""
+"""Speed and memory, as ratios within one run: `make bench`. benchmarks/README.md has the method."""
 
 import sys
 from pathlib import Path

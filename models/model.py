@@ -48,6 +48,20 @@ class HiddenLayer:
     outputs: tuple[float, ...]
     gate: float
 
+    def __post_init__(self) -> None:
+        if not isinstance(self.weights, Mapping):
+            raise ModelError("the model's 'hidden' must have 'weights', 'biases', 'outputs' and a 'gate'")
+        if unknown := [signal for signal in self.weights if signal not in SIGNALS]:
+            raise ModelError(f"the model's hidden layer reads the unknown signal {unknown[0]!r:.60}")
+        units = len(self.biases) if isinstance(self.biases, list | tuple) else 0
+        if not 0 < units <= MAX_UNITS:
+            raise ModelError(f"the model's hidden layer must have 'biases' for 1 to {MAX_UNITS} units")
+        rows = {signal: _unit_row(row, units, f"weights for {signal}") for signal, row in sorted(self.weights.items())}
+        object.__setattr__(self, "weights", rows)
+        object.__setattr__(self, "outputs", _unit_row(self.outputs, units, "outputs"))
+        object.__setattr__(self, "gate", _number(self.gate, "gate"))
+        object.__setattr__(self, "biases", _unit_row(self.biases, units, "biases"))
+
     @cached_property
     def matrix(self) -> np.ndarray:
         """The weights as float32[signal, unit], over all of `SIGNALS`."""
@@ -79,7 +93,7 @@ class Model:
         object.__setattr__(self, "threshold", _number(self.threshold, "threshold"))
         object.__setattr__(self, "weights", _checked_weights(self.weights))
         object.__setattr__(self, "heads", _checked_heads(self.heads))
-        object.__setattr__(self, "hidden", None if self.hidden is None else _checked_hidden(self.hidden))
+        object.__setattr__(self, "hidden", None if self.hidden is None else _as_hidden(self.hidden))
 
     def __hash__(self) -> int:
         return hash((self.name, self.bias, self.threshold))
@@ -249,21 +263,15 @@ def _checked_heads(heads: Any) -> dict[str, Head]:
     return checked
 
 
-def _checked_hidden(hidden: Any) -> HiddenLayer:
-    fields = vars(hidden) if isinstance(hidden, HiddenLayer) else hidden
-    if not (isinstance(fields, Mapping) and isinstance(fields.get("weights"), Mapping)):
-        raise ModelError("the model's 'hidden' must have 'weights', 'biases', 'outputs' and a 'gate'")
-    if unknown := [signal for signal in fields["weights"] if signal not in SIGNALS]:
-        raise ModelError(f"the model's hidden layer reads the unknown signal {unknown[0]!r:.60}")
-    units = len(biases) if isinstance(biases := fields.get("biases"), list | tuple) else 0
-    if not 0 < units <= MAX_UNITS:
-        raise ModelError(f"the model's hidden layer must have 'biases' for 1 to {MAX_UNITS} units")
+def _as_hidden(hidden: Any) -> HiddenLayer:
+    """A layer checks itself, once, since a sweep of thresholds makes many models with the same."""
+    if isinstance(hidden, HiddenLayer):
+        return hidden
+    fields: Any = hidden if isinstance(hidden, Mapping) else {}
+    return HiddenLayer(fields.get("weights"), fields.get("biases"), fields.get("outputs"), fields.get("gate"))
 
-    def row(numbers: Any, what: str) -> tuple[float, ...]:
-        if not isinstance(numbers, list | tuple) or len(numbers) != units:
-            raise ModelError(f"the model's hidden {what} must be a list with one number for each of its {units} units")
-        return tuple(_number(number, f"hidden {what}") for number in numbers)
 
-    weights = {signal: row(numbers, f"weights for {signal}") for signal, numbers in sorted(fields["weights"].items())}
-    outputs, gate = row(fields.get("outputs"), "outputs"), _number(fields.get("gate"), "gate")
-    return HiddenLayer(weights, row(biases, "biases"), outputs, gate)
+def _unit_row(numbers: Any, units: int, what: str) -> tuple[float, ...]:
+    if not isinstance(numbers, list | tuple) or len(numbers) != units:
+        raise ModelError(f"the model's hidden {what} must be a list with one number for each of its {units} units")
+    return tuple(_number(number, f"hidden {what}") for number in numbers)

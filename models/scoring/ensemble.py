@@ -20,6 +20,7 @@ EXPLAINED_BY = 3
 PACKED_MODEL = record(
     threshold="f8",
     gate="f8",
+    twin="i8",  # the first model that gives the same scores, as those of a sweep of thresholds do
     inputs="i8",  # how many it reads
     heads="i8",
     units="i8",
@@ -40,6 +41,7 @@ def pack_models(models: tuple[Model, ...]) -> np.ndarray:
     packed = np.zeros(len(models), PACKED_MODEL)
     for row, model in zip(packed, models, strict=True):
         sums = model.sums
+        row["twin"] = next(place for place, other in enumerate(models) if _scores_alike(model, other))
         row["threshold"], row["heads"], row["gate"] = model.threshold, len(sums), np.inf
         row["inputs"] = INPUTS if sums[:, SIGNAL_COUNT:INPUTS].any() else SIGNAL_COUNT
         row["weights"].reshape(HEADS, INPUTS)[: len(sums)], row["biases"][: len(sums)] = sums[:, :-1], sums[:, -1]
@@ -49,6 +51,10 @@ def pack_models(models: tuple[Model, ...]) -> np.ndarray:
             row["unit_biases"][:units], row["outputs"][:units] = hidden.biases, hidden.outputs
             row["unit_weights"] = weights.reshape(SIGNAL_COUNT, -1, BLOCK).swapaxes(0, 1).ravel()
     return packed
+
+
+def _scores_alike(one: Model, other: Model) -> bool:
+    return one.hidden is other.hidden and np.array_equal(one.sums, other.sums)
 
 
 @inlined

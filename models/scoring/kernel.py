@@ -54,13 +54,18 @@ def score_batch(state: Arrays, batch: Arrays, fixed: Arrays, out: Arrays) -> int
         ready = scored and not muted[i] and series.learned.sample.warm
         for place in range(ensemble.SIGNAL_COUNT if i < len(signals) else 0):
             signals[i, place] = newest[place]
+        weighed, score, head = -1, 0.0, 0
         for lane in range(len(choice)):
             alarm, outcome = lanes[rows[i], lane], UNCHANGED
             if choice[lane, i] < 0:
                 outcome = alarms.MODEL_REMOVED if alarm.open else UNCHANGED
                 alarm.open, alarm.excused, alarm.score = False, False, 0.0
             elif scored:
-                outcome = _decide(series, alarm, models[choice[lane, i]], Scratch(newest, floats, doubles), ready)
+                model: Record = models[choice[lane, i]]
+                if model.twin != weighed:
+                    weighed, (score, head) = model.twin, ensemble.log_odds(model, series.earlier, newest, floats)
+                alarm.score = score
+                outcome = _decide(series, alarm, model, head, Scratch(newest, floats, doubles), ready)
             numbers[SCORES + lane, i], flags[ALARMS + lane, i] = alarm.score, alarm.open
             if outcome != UNCHANGED:
                 change = changes[changed]
@@ -100,9 +105,8 @@ def _reading(series: Record, measures: np.ndarray, events: np.ndarray, i: int) -
 
 
 @inlined
-def _decide(series: Record, alarm: Record, model: Record, scratch: Scratch, ready: bool) -> int:
-    """Score the sample, and return what became of the alarm: UNCHANGED, or its place in `REASONS`."""
-    alarm.score, head = ensemble.log_odds(model, series.earlier, scratch.signals, scratch.floats)
+def _decide(series: Record, alarm: Record, model: Record, head: int, scratch: Scratch, ready: bool) -> int:
+    """What the new score makes of the alarm: UNCHANGED, or its place in `REASONS`."""
     rule, threshold = series.settings.rule, model.threshold + series.settings.rule.threshold_shift
     if alarm.open or alarm.excused:
         reason, was_open = alarms.follow(alarm, series, threshold), alarm.open

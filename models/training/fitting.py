@@ -156,7 +156,8 @@ def calibrate(model: Model, data: Sequence[AnySeries], alarms_per_week: float, u
     low, high = float(np.median(ranges, axis=0)[0]), float(np.max(ranges)) + 1
     for _ in range(3):
         thresholds = np.linspace(low, high, THRESHOLDS_PER_PASS)
-        alarms = sum(_false_alarms(model, series, thresholds) for series in usable())
+        candidates = [replace(model, threshold=float(threshold)) for threshold in thresholds]
+        alarms = sum(_false_alarms(candidates, series) for series in usable())
         # From above, since a very low threshold also gives few alarms: they never end.
         over = np.flatnonzero(alarms > alarms_per_week * weeks)
         last_over = min(over[-1] if len(over) else 0, THRESHOLDS_PER_PASS - 2)
@@ -175,10 +176,10 @@ def _check(options: TrainingOptions, signals: Sequence[str], lags: int) -> None:
         raise HurstwatchError("the two costs and the temperature must be positive and finite")
 
 
-def _false_alarms(model: Model, series: AnySeries, thresholds: np.ndarray) -> np.ndarray:
-    """For each threshold, the alarms that touch no incident."""
+def _false_alarms(models: Sequence[Model], series: AnySeries) -> np.ndarray:
+    """For each model, the alarms that touch no incident."""
     labels, counts = np.asarray(series.labels, bool), []
-    for alarm in series_alarms(series, [replace(model, threshold=float(threshold)) for threshold in thresholds]):
+    for alarm in series_alarms(series, models):
         number = np.cumsum(np.diff(alarm.astype(np.int8), prepend=0) > 0)
         counts.append(number[-1] - len(np.unique(number[alarm & labels])))
     return np.array(counts)

@@ -244,3 +244,18 @@ def test_a_series_fits_in_the_state_budget():
 def test_a_scored_series_unpacks_as_in_the_first_release():
     result = score_series(np.arange(10) * 60.0, np.ones(10))
     assert result._fields == ("scored", "value", "expected", "low", "high", "score", "alarm", "changes")
+
+
+def test_models_that_share_their_weights_give_what_each_gives_alone():
+    times, values = rough_series(np.random.default_rng(0))
+    default, paper = MODELS
+    eager = replace(default, threshold=default.threshold - 3)
+    models = [default, eager, replace(default, hidden=None), paper, eager, replace(default, bias=default.bias + 1)]
+    choice = np.arange(len(models)).repeat(len(times)).reshape(len(models), -1)
+    rows = np.zeros(len(times), int)
+    together = scorer_of([SeriesOptions()], len(models)).score(rows, times, values, models, choice, rows)
+    for lane, model in enumerate(models):
+        alone = score_series(times, values, model)
+        assert np.array_equal(together.score[lane], alone.score)
+        assert np.array_equal(together.alarm[lane], alone.alarm)
+    assert together.alarm[1].sum() > together.alarm[0].sum()

@@ -12,7 +12,7 @@ from ..config.options import DetectOptions
 from ..data.samples import GAUGE, REDEFINED, RENAMED, HashedKeys, Samples
 from ..data.stats import CONFLICT_CURE, Stats
 from ..data.stored import Sealed, seal, unseal
-from ..ordering.batch import Batch, Progress
+from ..ordering.batch import JUST_BEFORE, Batch, Progress
 from ..ordering.clock import Reading
 from ..ordering.routing import SHARD_KEYS
 from .contributions import LEADER
@@ -26,7 +26,6 @@ from .splitting import Inputs
 from .state import DeriveState
 from .steps import TOTALS, Work, close_steps
 
-JUST_BEFORE = 1e-3  # seconds
 DIGITS = 10  # rounding errors must not make a constant series vary
 
 

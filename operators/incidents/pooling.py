@@ -12,6 +12,7 @@ from ...models.pooling.history import DAYS, MINUTES_A_DAY
 from ...models.pooling.pool import GROUP, GROUP_SCORE, last_minutes, pool
 from ...models.records import joined
 from ..data.events import Evidence
+from ..ordering.batch import JUST_BEFORE
 from ..ordering.routing import SHARD_KEYS, Sources
 from .membership import Membership
 from .upgrade import upgraded_groups
@@ -67,9 +68,10 @@ class Pooler:
 
     def pool(self, excuse: Callable[[NDArray], None] = lambda _: None) -> Pooled | None:
         """None if no further minute is complete. `excuse` may first take the weight off some records."""
-        if not min(self._watermarks) >= 60 * (self.minute + 1):
+        complete_before = round(min(self._watermarks) + JUST_BEFORE, 4)
+        if not complete_before >= 60 * (self.minute + 1):
             return None
-        since, until = self.minute, int(min(self._watermarks) // 60)
+        since, until = self.minute, int(complete_before // 60)
         records, names, sources = joined(self._records, EVIDENCE), np.concatenate(self._names), self._sources
         excuse(records)
         lasts = last_minutes(records)

@@ -7,6 +7,8 @@ from ..data.samples import Samples
 from ..data.stats import Stats
 from .clock import Clock, Reading
 
+JUST_BEFORE = 1e-3  # seconds; an input that knows the time of its next samples promises so much less
+
 
 class Progress(NamedTuple):
     """Input `name`, one of `inputs`, will send nothing older than `promise` less the allowed lateness."""

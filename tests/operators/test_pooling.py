@@ -9,8 +9,11 @@ import pytest
 from hurstwatch.models.pooling import evidence as e
 from hurstwatch.models.pooling import history as h
 from hurstwatch.models.pooling import pool as p
+from hurstwatch.operators.data.events import Evidence
 from hurstwatch.operators.incidents.membership import Membership
 from hurstwatch.operators.incidents.pooling import Pooler
+from hurstwatch.operators.ordering.batch import JUST_BEFORE
+from hurstwatch.operators.ordering.routing import SHARD_KEYS
 from support.evidence import evidence_of
 from support.streams import DAY, HOUR, START
 
@@ -112,3 +115,11 @@ def test_the_strength_of_a_group(size, step):
     }
     assert len(wanted) > 5
     assert {minute: each for minute, each in found.items() if each > 3} == pytest.approx(wanted, abs=1e-3)
+
+
+@pytest.mark.parametrize(("short_by", "complete"), [(0, 2), (JUST_BEFORE, 2), (0.002, 1)])
+def test_a_minute_is_pooled_once_only_the_next_minutes_derived_samples_can_come(short_by, complete):
+    pooler = Pooler(Membership(None))
+    for shard in range(len(SHARD_KEYS)):
+        pooler.add(Evidence(shard, START + 120 - short_by, np.zeros(0, e.EVIDENCE), np.empty(0, object)))
+    assert pooler.pool().until == START // 60 + complete

@@ -19,6 +19,9 @@ import numpy as np
 import orjson
 
 from hurstwatch.operators import Sample
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))  # for the test server
+
 from support.prometheus import victoria_metrics
 
 START = 1_767_225_600
